@@ -1,0 +1,1 @@
+"""The online algorithms, over any covering rows. Nothing here does input or output."""

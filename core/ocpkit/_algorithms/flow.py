@@ -1,0 +1,181 @@
+"""The exact, event-driven solver for one covering row, with box constraints or without.
+
+Each variable rises at dx/dt = (a/c)(x + g), where a is its coefficient, c what a unit of it
+costs just now, and g its push. Between events that is x(t) = (x + g)·exp(a·t/c) − g. An event
+is a variable reaching its ceiling (its box y, or 1) or the row becoming tight. With d moving
+variables an event takes O(d) time, and a row has at most 2d + 1 of them.
+
+Reference: Anand, Ge, Kumar and Panigrahi, "Online Algorithms with Multiple Predictions",
+ICML 2022, Algorithms 1 and 2, with every variable doubled.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from ocpkit._row import Row, Vector
+
+Push: TypeAlias = Callable[[Row, set[Any]], Vector]
+"""Gives g for a row and the set of its variables that stand at 1."""
+
+TIGHT = 1e-13
+"""A row that lacks less than this share of its right-hand side holds."""
+
+
+def suggested(suggestions: Sequence[Vector], trust: Sequence[float], *, repair: bool) -> Push:
+    """Push toward the suggestions: g = 2·Σ q·λ·z, where λ scales z to be tight.
+
+    With `repair` a suggestion is made tight on what the variables at 1 leave of the row.
+    Without, it is made tight on the whole row, as the paper prints it.
+    """
+
+    def push(row: Row, full: set[Any]) -> Vector:
+        a = row.coefficients
+        stopped = full if repair else set()
+        left = row.rhs - math.fsum(a[i] for i in stopped)
+        pushes: dict[Any, float] = defaultdict(float)
+        for suggestion, weight in zip(suggestions, trust, strict=True):
+            live = [(i, z) for i, z in suggestion.items() if i in a and i not in stopped]
+            if covered := sum(a[i] * z for i, z in live):
+                for i, z in live:
+                    pushes[i] += 2 * weight * left * z / covered
+        return pushes
+
+    return push
+
+
+class _Mover(NamedTuple):
+    variable: Any
+    coefficient: float
+    base: float  # x + g, the part that grows exponentially
+    pace: float  # c/a, the time in which the base grows by a factor of e
+    ceiling: float
+    arrival: float  # the time at which x meets the ceiling
+
+
+class Solution:
+    """A fractional solution that only ever grows, and what it has cost."""
+
+    def __init__(self, costs: Vector) -> None:
+        self.costs = costs
+        self.levels: dict[Any, float] = {}
+        self.fixed_cost = 0.0
+        self.service_cost = 0.0
+
+    @property
+    def cost(self) -> float:
+        return self.fixed_cost + self.service_cost
+
+    def cover(self, row: Row, push: Push, *, reassign: bool = False) -> Vector:
+        """Raise variables until the row holds, and return the x that covers it.
+
+        With `reassign`, a row with box constraints is then served from its nearest open mass,
+        which costs no more than the x that the flow ended on.
+        """
+        x = self._free_start(row)
+        while (deficit := _deficit(row, x)) > TIGHT * row.rhs:
+            pushes = push(row, {i for i, level in x.items() if level >= 1})
+            movers = self._movers(row, x, pushes)
+            if not movers:
+                break  # The suggestions fall short of the row by rounding error alone.
+            _advance(movers, x, deficit)
+            for mover in movers:
+                self._lift(mover.variable, x[mover.variable])
+        if row.service_costs is not None:
+            x = self._nearest_mass(row) if reassign else x
+            self.service_cost += sum(row.service_costs[i] * level for i, level in x.items())
+        return x
+
+    def _lift(self, variable: Any, level: float) -> None:
+        rise = level - self.levels.get(variable, 0.0)
+        if rise > 0:
+            self.fixed_cost += self.costs[variable] * rise
+            self.levels[variable] = level
+
+    def _free_start(self, row: Row) -> dict[Any, float]:
+        """Make the moves that cost nothing and so take no time."""
+        levels = self.levels
+        if row.service_costs is None:
+            near = list(row.coefficients)
+        else:
+            near = []
+            for variable in row.nearest_first():
+                if row.service_costs[variable]:
+                    break
+                near.append(variable)
+        x = {i: levels[i] for i in near if i in levels}
+        if _deficit(row, x) > TIGHT * row.rhs:
+            for variable in near:
+                if not self.costs[variable]:
+                    x[variable] = levels[variable] = 1.0
+        if row.service_costs is not None and _deficit(row, x) < 0:
+            return self._nearest_mass(row)
+        return x
+
+    def _movers(self, row: Row, x: Vector, pushes: Vector) -> list[_Mover]:
+        movers = []
+        for variable in {**x, **pushes}:
+            level = x.get(variable, 0.0)
+            base = level + pushes.get(variable, 0.0)
+            if level >= 1 or base < 1e-300:
+                continue
+            price = 0.0 if row.service_costs is None else row.service_costs[variable]
+            ceiling = self.levels.get(variable, 0.0)
+            if level >= ceiling:
+                price, ceiling = price + self.costs[variable], 1.0
+            coefficient = row.coefficients[variable]
+            pace = min(max(price / coefficient, 1e-300), 1e300)
+            arrival = pace * math.log1p((ceiling - level) / base)
+            movers.append(_Mover(variable, coefficient, base, pace, ceiling, arrival))
+        return movers
+
+    def _nearest_mass(self, row: Row) -> dict[Any, float]:
+        x = {}
+        left = row.rhs
+        for variable in row.nearest_first():
+            if left <= TIGHT * row.rhs:
+                break
+            if variable in self.levels:
+                coefficient = row.coefficients[variable]
+                x[variable] = min(self.levels[variable], left / coefficient)
+                left -= coefficient * x[variable]
+        return x
+
+
+def _deficit(row: Row, x: Vector) -> float:
+    a = row.coefficients
+    return row.rhs - math.fsum([a[i] * level for i, level in x.items()])
+
+
+def _advance(movers: list[_Mover], x: dict[Any, float], deficit: float) -> None:
+    """Move x to the next event."""
+    horizon = min(mover.arrival for mover in movers)
+    # Time is counted in horizons, which bounds every exponent however far apart the costs are.
+    masses: dict[float, float] = defaultdict(float)
+    for mover in movers:
+        masses[horizon / mover.pace] += mover.coefficient * mover.base
+    share = _share_of_horizon(masses, deficit)
+    for mover in movers:
+        growth = math.expm1(share * (horizon / mover.pace))
+        level = x.get(mover.variable, 0.0) + mover.base * growth
+        arrived = share == 1 and mover.arrival == horizon
+        x[mover.variable] = (
+            mover.ceiling if arrived or level > mover.ceiling * (1 - 1e-15) else level
+        )
+
+
+def _share_of_horizon(masses: dict[float, float], deficit: float) -> float:
+    """Solve Σ mass·(exp(exponent·s) − 1) = deficit for s, or return 1 if the root lies beyond."""
+    slope = sum(mass * exponent for exponent, mass in masses.items())
+    # The sum is convex, so its tangent at 0 overshoots and Newton's steps only descend.
+    share = deficit / slope if deficit < slope else 1.0
+    while True:
+        excess, slope = -deficit, 0.0
+        for exponent, mass in masses.items():
+            growth = math.expm1(exponent * share)
+            excess += mass * growth
+            slope += mass * exponent * (1 + growth)
+        if excess <= 1e-15 * deficit or share - excess / slope == share:
+            return share
+        share -= excess / slope

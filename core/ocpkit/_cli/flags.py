@@ -1,0 +1,133 @@
+"""The flags of `ocp-run`."""
+
+import argparse
+import difflib
+import importlib.metadata
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ocpkit._errors import InputError, PluginError, quoted
+from ocpkit._parameters import fields, kinds
+from ocpkit._registry import Registry
+from ocpkit._request import Settings
+from ocpkit.files._reading import Reading
+
+OPTION = "option:"
+"""Marks the parsed values that become keyword options of the run."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+
+def flag(keyword: str) -> str:
+    return "--" + keyword.replace("_", "-")
+
+
+def first_look(arguments: Sequence[str]) -> argparse.Namespace:
+    """Parse only what decides which other flags exist."""
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--problem")
+    parser.add_argument("--plugin", action="append", default=[])
+    parser.add_argument("--traceback", action="store_true")
+    return parser.parse_known_args(arguments)[0]
+
+
+def parse(arguments: Sequence[str], registry: Registry, problem: type | None) -> argparse.Namespace:
+    parser = _parser(registry, problem)
+    parsed, extra = parser.parse_known_args(arguments)
+    if extra:
+        raise InputError(_unrecognized(extra[0], list(parser._option_string_actions), registry))
+    return parsed
+
+
+def _unrecognized(word: str, known: list[str], registry: Registry) -> str:
+    name = word.partition("=")[0]
+    owners = [o.cls.name for o in registry.of("problem") if name in map(flag, fields(o.cls))]
+    if owners:
+        return f"{name} goes with --problem {' or '.join(owners)}"
+    if not word.startswith("-"):
+        return f"unexpected {quoted(word)}; files follow --input, and names are joined by commas"
+    close = difflib.get_close_matches(name, known, n=2)
+    return f"unknown flag {name}; " + (
+        f"did you mean {' or '.join(close)}?" if close else "see --help"
+    )
+
+
+def _parser(registry: Registry, problem: type | None) -> _Parser:
+    others = [
+        f"  {offer.cls.name}: {' '.join(map(flag, fields(offer.cls)))}"
+        for offer in registry.of("problem")
+    ]
+    parser = _Parser(
+        prog="ocp-run",
+        usage="ocp-run --problem NAME [--predictor NAMES] [--input PATH ...] [options]",
+        description="Mix k predictors for an online problem, and compare with the offline optimum."
+        "\n\nexample: ocp-run --problem caching --predictor lru,lfu",
+        epilog=None
+        if problem
+        else "\n".join(["each problem's flags (--problem NAME --help explains them):", *others]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("--version", action="version", version=f"ocpkit {importlib.metadata.version('ocpkit')}")
+    add("--list", action="store_true", help="list problems, predictors, baselines and algorithms")
+    add("--plugin", action="append", default=[], metavar="FILE.py", help="load a plugin file")
+    add("--traceback", action="store_true", help="show where an error was raised")
+
+    group = parser.add_argument_group("what to run")
+    add = group.add_argument
+    add("--problem", metavar="NAME", help="a problem from --list")
+    add(
+        "--input",
+        nargs="+",
+        action="extend",
+        metavar="PATH",
+        help="instances; - is standard input (default: a synthetic one)",
+    )
+    for kind, text in {
+        "predictor": "comma-separated, with parameters as in name:key=value",
+        "baseline": "algorithms without predictions, or none",
+        "algorithm": "any of ocp, ocp-printed, robust, adaptive, auto; or none",
+        "benchmark": "any of opt, static, dynamic; or none (default: all)",
+    }.items():
+        add(f"--{kind}", action="append", metavar="NAMES", help=text)
+    _add_fields(group, Settings)
+
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--format", choices=["table", "json", "csv"], help="(default: table, or by --output's name)"
+    )
+    add("--output", metavar="PATH", help="write there, not to standard output")
+    add("--decisions", metavar="FILE.csv", help="write every step's decision")
+    add("--plot", metavar="FILE", help="draw the result, as .png, .svg or .pdf")
+    add("--report", metavar="FILE.html", help="write a self-contained page")
+
+    _add_fields(parser.add_argument_group("reading files (detected unless given)"), Reading)
+    if problem:
+        try:
+            _add_fields(parser.add_argument_group(problem.name), problem)  # type: ignore[attr-defined]
+        except argparse.ArgumentError as error:
+            raise PluginError(f"{problem.__name__} has a field that is taken: {error}") from None
+    return parser
+
+
+def _add_fields(group: Any, cls: type) -> None:
+    for keyword, field in fields(cls).items():
+        text = field.metadata.get("help", "")
+        extras: dict[str, Any] = {"metavar": "PATH" if field.metadata.get("file") else "VALUE"}
+        if choices := field.metadata.get("choices"):
+            extras["metavar"] = "|".join(choices)
+        if kinds(cls, field) == (bool,):
+            extras = {"action": argparse.BooleanOptionalAction if field.default else "store_true"}
+        elif type(field.default) in (str, int, float):
+            text += f" (default: {field.default})"
+        group.add_argument(
+            flag(keyword),
+            dest=OPTION + keyword,
+            default=argparse.SUPPRESS,
+            help=text.replace("%", "%%"),
+            **extras,
+        )

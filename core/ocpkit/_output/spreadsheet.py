@@ -1,0 +1,45 @@
+"""Flat records as CSV that a spreadsheet cannot take for formulas."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from ocpkit._output.layout import printable
+from ocpkit._result import Result, plain
+
+
+def as_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None) -> str:
+    if columns is None:
+        rows = list(rows)
+        columns = list(dict.fromkeys(key for row in rows for key in row))
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row.get(key)) for key in columns] for row in rows)
+    return out.getvalue()
+
+
+def decisions_csv(result: Result) -> str:
+    """List every decision of every row: the input, the name, the step and the decision."""
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for run in result.runs or [result]:
+            for entry in run.results:
+                if entry.series and entry.series.decisions is not None:
+                    shared = {"input": run.input, "name": entry.name, "oracle": entry.oracle}
+                    for step, decision in enumerate(entry.series.decisions, 1):
+                        yield {**shared, "step": step, "decision": plain(decision)}
+
+    return as_csv(rows(), ["input", "name", "oracle", "step", "decision"])
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool | dict | list):
+        value = json.dumps(value, ensure_ascii=False)
+    if not isinstance(value, str):
+        return value
+    text = value if value.isprintable() else printable(value)
+    return "'" + text if re.match(r"\s*[=+@-]", text) and not re.fullmatch(r"-\d+", text) else text

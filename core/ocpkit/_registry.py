@@ -1,0 +1,163 @@
+"""Finding plugins, and the classes that they offer."""
+
+import functools
+import hashlib
+import importlib.metadata
+import inspect
+import sys
+import types
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pluggy
+
+from ocpkit._algorithms.buchbinder_naor import BuchbinderNaor
+from ocpkit._errors import InputError, PluginError, described, quoted, unknown, warn
+from ocpkit._predictor import OnlineBaseline, Predictor
+from ocpkit._problem import Problem
+from ocpkit.files import Source
+
+hookimpl = pluggy.HookimplMarker("ocpkit")
+"""Marks a plugin's `ocp_problems`, `ocp_predictors` and `ocp_baselines`."""
+
+_hookspec = pluggy.HookspecMarker("ocpkit")
+_BASES = {"problem": Problem, "predictor": Predictor, "baseline": OnlineBaseline}
+
+
+class _Hooks:
+    @_hookspec
+    def ocp_problems(self) -> None:
+        """Return subclasses of Problem."""
+
+    @_hookspec
+    def ocp_predictors(self) -> None:
+        """Return subclasses of Predictor."""
+
+    @_hookspec
+    def ocp_baselines(self) -> None:
+        """Return subclasses of OnlineBaseline."""
+
+
+@attrs.frozen
+class Offer:
+    """A class, and the package or file that offers it."""
+
+    kind: str
+    cls: Any
+    package: str
+    version: str
+
+    @property
+    def qualified(self) -> str:
+        return f"{self.package}/{self.cls.name}"
+
+
+@attrs.frozen
+class Registry:
+    """Everything on offer. `package/name` picks between two plugins that claim one name."""
+
+    offers: tuple[Offer, ...]
+
+    def of(self, kind: str, problem: str | None = None) -> list[Offer]:
+        return [
+            offer
+            for offer in self.offers
+            if offer.kind == kind and (problem is None or offer.cls.problem in (problem, "*"))
+        ]
+
+    def find(self, kind: str, name: str, problem: str | None = None) -> Offer | None:
+        found = [o for o in self.of(kind, problem) if name in (o.cls.name, o.qualified)]
+        if len(found) > 1:
+            raise InputError(
+                f"the {kind} {quoted(name)} is claimed by "
+                f"{' and '.join(offer.package for offer in found)}; choose one by writing "
+                f"{' or '.join(offer.qualified for offer in found)}"
+            )
+        return found[0] if found else None
+
+    def get(self, kind: str, name: str, problem: str | None = None) -> Offer:
+        offer = self.find(kind, name, problem)
+        if offer is None:
+            raise unknown(kind, name, (offer.cls.name for offer in self.of(kind, problem)))
+        return offer
+
+
+def discover(plugins: Iterable[Any] = ()) -> Registry:
+    """Gather the installed plugins, and those given as Sources of files or as modules.
+
+    A faulty plugin is skipped with a warning.
+    """
+    offers = list(_installed())
+    for plugin in plugins:
+        code = plugin.text() if isinstance(plugin, Source) else None
+        package = Path(plugin.name).stem if code else getattr(plugin, "__name__", "plugin")
+        version = hashlib.sha256(code.encode()).hexdigest()[:16] if code else ""
+        try:
+            module = _load_file(plugin.name, code, version) if code else plugin
+            found = _offers(module, package, version)
+        except (Exception, SystemExit) as error:
+            warn(f"the plugin {plugin.name if code else package} is skipped: {described(error)}")
+            continue
+        offers += [offer for offer in found if all(offer.cls is not o.cls for o in offers)]
+    return Registry(tuple(offers))
+
+
+@functools.cache
+def _installed() -> Sequence[Offer]:
+    offers = [Offer("baseline", BuchbinderNaor, "ocpkit", importlib.metadata.version("ocpkit"))]
+    for entry in importlib.metadata.entry_points(group="ocpkit"):
+        package, version = (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, "")
+        try:
+            offers += _offers(entry.load(), package, version)
+        except (Exception, SystemExit) as error:
+            warn(f"the plugin {entry.value} of package {package} is skipped: {described(error)}")
+    return offers
+
+
+def _load_file(path: str, code: str, digest: str) -> types.ModuleType:
+    name = f"_ocpkit_plugin_{digest}"
+    if name not in sys.modules:
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = path
+        try:
+            exec(compile(code, path, "exec"), module.__dict__)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _offers(module: Any, package: str, version: str) -> list[Offer]:
+    # One manager for each plugin, so that a fault in one cannot hide the others.
+    manager = pluggy.PluginManager("ocpkit")
+    manager.add_hookspecs(_Hooks)
+    manager.register(module)
+    hooks = [f"ocp_{kind}s" for kind in _BASES]
+    marked = [caller.name for caller in manager.get_hookcallers(module) or []]
+    if stray := [name for name in marked if name not in hooks]:
+        raise unknown("hook", stray[0], hooks)
+    if bare := [name for name in hooks if hasattr(module, name) and name not in marked]:
+        raise PluginError(f"{bare[0]} lacks the decorator @ocpkit.hookimpl")
+    if not marked:
+        raise PluginError(f"it has none of the hooks {', '.join(hooks)}")
+    return [
+        Offer(kind, _checked(cls, kind), package, version)
+        for kind in _BASES
+        for classes in getattr(manager.hook, f"ocp_{kind}s")()
+        for cls in classes
+    ]
+
+
+def _checked(cls: Any, kind: str) -> type:
+    base = _BASES[kind]
+    if not (isinstance(cls, type) and issubclass(cls, base)):
+        raise PluginError(f"ocp_{kind}s must return subclasses of {base.__name__}, not {cls!r}")
+    if inspect.isabstract(cls):
+        missing = ", ".join(sorted(cls.__abstractmethods__))
+        raise PluginError(f"{cls.__name__} does not define {missing}")
+    for attribute in ("name",) if base is Problem else ("name", "problem"):
+        if not isinstance(getattr(cls, attribute, None), str):
+            raise PluginError(f'{cls.__name__} needs `{attribute} = "..."`, with no annotation')
+    return cls

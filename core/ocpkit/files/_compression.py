@@ -1,0 +1,115 @@
+"""From a raw stream to blocks of plain bytes."""
+
+import io
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any
+
+BLOCK = 1 << 20
+
+_COMPRESSED = {
+    "gzip": rb"\x1f\x8b(\x08|\Z)",
+    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90|.{0,5}\Z)",
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+}
+_FOREIGN = {
+    "a zip archive or an Excel workbook; unpack it, or save it as CSV": rb"PK\x03\x04",
+    "an Excel workbook; save it as CSV": rb"\xd0\xcf\x11\xe0",
+    "a Parquet file; load it with pandas and pass the data to ocpkit.run": rb"PAR1\x15",
+    "a NumPy file; load it and pass the array to ocpkit.run": rb"\x93NUMPY",
+    "a pickle, which is never loaded; save the data as text": rb"\x80[\x04\x05]\x95",
+    "a tar archive; unpack it": rb".{257}ustar[\x00 ]",
+}
+_SUFFIXES = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz", ".zst": "zstd"}
+
+
+class BrokenFile(Exception):
+    """The bytes are not what they claim to be. The caller adds the file's name."""
+
+
+class _Rejoined(io.RawIOBase):
+    """A stream with the bytes that were read from it put back in front."""
+
+    def __init__(self, head: bytes, rest: IO[bytes]) -> None:
+        self._head = io.BytesIO(head)
+        self._rest = rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
+
+
+def plain_blocks(raw: IO[bytes], suffix: str) -> Iterator[bytes]:
+    """Decompress by content, not by name. A stream that ends early is an error."""
+    head = raw.read(16)
+    kind = next((k for k, magic in _COMPRESSED.items() if re.match(magic, head, re.S)), None)
+    if kind is None and suffix in _SUFFIXES and 0 < len(head) < 8:
+        kind = _SUFFIXES[suffix]  # Too short to hold a whole magic number.
+    stream, faults = _decompressor(kind, io.BufferedReader(_Rejoined(head, raw)))
+    try:
+        block = stream.read(BLOCK)
+        for what, magic in _FOREIGN.items():
+            if re.match(magic, block, re.S):
+                raise BrokenFile(f"it is {what}")
+        if any(re.match(magic, block, re.S) for magic in _COMPRESSED.values()):
+            raise BrokenFile("it is compressed twice; unpack it once")
+        while block:
+            yield block
+            block = stream.read(BLOCK)
+    except EOFError:
+        raise BrokenFile(f"its {kind} data ends early: the file is truncated") from None
+    except faults as error:
+        raise BrokenFile(f"its {kind} data is corrupt ({error})") from None
+
+
+def _decompressor(kind: str | None, raw: Any) -> tuple[Any, tuple[type[Exception], ...]]:
+    if kind == "gzip":
+        import gzip
+
+        return gzip.GzipFile(fileobj=raw), (OSError, zlib.error)
+    if kind == "bzip2":
+        import bz2
+
+        return _Members(raw, bz2.BZ2Decompressor), (OSError,)
+    if kind == "xz":
+        import lzma
+
+        return _Members(raw, lambda: lzma.LZMADecompressor(memlimit=2**31)), (lzma.LZMAError,)
+    if kind == "zstd":
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+        # Public traces are packed with long windows, beyond the library's default limit.
+        options = {zstd.DecompressionParameter.window_log_max: 31}
+        return _Members(raw, lambda: zstd.ZstdDecompressor(options=options)), (zstd.ZstdError,)
+    return raw, ()
+
+
+class _Members:
+    """Reads concatenated streams. The standard file classes drop a corrupt later one silently."""
+
+    def __init__(self, raw: IO[bytes], decompressor: Any) -> None:
+        self._raw = raw
+        self._new = decompressor
+        self._current = decompressor()
+
+    def read(self, size: int) -> bytes:
+        pieces = []
+        while size:
+            data = b""
+            if self._current.eof:
+                data = self._current.unused_data or self._raw.read(BLOCK)
+                if not data:
+                    break
+                self._current = self._new()
+            elif self._current.needs_input and not (data := self._raw.read(BLOCK)):
+                raise EOFError
+            pieces.append(self._current.decompress(data, size))
+            size -= len(pieces[-1])
+        return b"".join(pieces)

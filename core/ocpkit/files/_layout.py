@@ -1,0 +1,235 @@
+"""Telling from a table's first lines how its cells are split and where its data starts."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import attrs
+
+from ocpkit._errors import quoted
+from ocpkit.files._cells import BLANK, OpenQuote, split
+from ocpkit.files._numbers import is_number
+from ocpkit.files._reading import DELIMITERS, Reading
+
+if TYPE_CHECKING:
+    from ocpkit.files._source import Source
+
+_TOP = 8
+"""A header or a title stands within this many rows of the top."""
+_MISSING = {"na", "n/a", "nan", "null", "none", "nil", "inf"}
+_LABEL = re.compile(r"[^\W\d]{2}(?:[^\W\d]|[ .()/-])*|[^\W\d]\W[^\d]*")
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+@attrs.frozen
+class Layout:
+    delimiter: str
+    width: int
+    names: list[str] | None
+    header_line: int | None
+    sample: list[Line]
+    """The first rows of data."""
+
+
+def normal(name: str) -> str:
+    """Fold a column's name, so that letter case, spaces and punctuation do not matter."""
+    return re.sub(r"[\W_]+", "", name).casefold() or name.strip()
+
+
+@attrs.define
+class Detector:
+    source: "Source"
+    reading: Reading
+    names: Collection[str]
+    """Known column names, as `normal` folds them."""
+    ragged: bool
+    is_data: Callable[[list[str]], bool] | None
+
+    def layout(self, lines: Sequence[tuple[int, str]]) -> Layout:
+        lines = [(number, text) for number, text in lines if text.strip(BLANK)]
+        delimiter = self.reading.separator
+        if lines and (declared := re.fullmatch(r'"?sep=([,;\t|])"?', lines[0][1])):
+            delimiter, lines = declared[1] if delimiter is None else delimiter, lines[1:]
+        commented = {n for n, text in lines if self._is_comment(text)}
+        body = [(number, text) for number, text in lines if number not in commented]
+        if delimiter is None:
+            delimiter = self._delimiter([text for _, text in body])
+        rows = [row for n, text in body if any((row := Line(n, _split(text, delimiter))).cells)]
+        if not rows:
+            hint = "; pass --comments no if the lines that start with # are data" * bool(commented)
+            raise self.source.error(f"it holds no data{hint}")
+        above = [
+            Line(number, _split(text.lstrip(BLANK + "#"), delimiter))
+            for number, text in lines
+            if number in commented and number < rows[0].number
+        ]
+        width = _commonest([len(row.cells) for row in rows])
+        header, data = self._header(above, rows, width)
+        if not data:
+            raise self.source.error("it has a header and no data")
+        if header is None:
+            used = max(len(_trimmed(row.cells)) for row in data)
+            return Layout(delimiter, used if self.ragged else min(width, used), None, None, data)
+        names = _trimmed(header.cells)
+        return Layout(delimiter, len(names), names, header.number, data)
+
+    def _is_comment(self, text: str) -> bool:
+        return self.reading.comments != "no" and text.lstrip(BLANK).startswith("#")
+
+    def _delimiter(self, texts: list[str]) -> str:
+        """Prefer a delimiter that splits the lines evenly, and then one that splits most."""
+        best, best_rank = "", (False, 0.5)
+        for delimiter in filter(None, DELIMITERS.values()):
+            counts = [len(_split(text, delimiter)) for text in texts]
+            tail = counts[min(_TOP, len(counts) // 2) :]
+            if not tail or max(counts) == 1:
+                continue
+            if self.ragged and delimiter != " " and 2 * sum(n > 1 for n in counts) >= len(counts):
+                return delimiter
+            even = min(tail) == max(tail) > 1
+            rank = (even, 1.0 if even else sum(count > 1 for count in counts) / len(counts))
+            if rank > best_rank:
+                best, best_rank = delimiter, rank
+        return best
+
+    def _header(
+        self, above: list[Line], rows: list[Line], width: int
+    ) -> tuple[Line | None, list[Line]]:
+        """Return the header, if there is one, and the rows below it."""
+        told = self.reading.header
+        if told is False:
+            return None, rows
+        if type(told) is int:
+            for row in [*above, *rows]:
+                if row.number == told:
+                    return row, [below for below in rows if below.number > told]
+            raise self.source.error("--header names this line, but it is no header", told)
+        for position, row in enumerate(rows[:_TOP]):
+            if self._is_known_header(row, rows[position + 1 :], width):
+                if width == 1 and not told and _is_label(rows[-1].cells[0]) and rows[1:]:
+                    self._remark(row, "as a header; pass --header no if it is data")
+                return row, rows[position + 1 :]
+            if not self._may_be_title(row, rows[position + 1 :], width):
+                break
+        for row in reversed(above):
+            if len(_trimmed(row.cells)) == width and self._is_known_header(row, rows, width):
+                return row, rows
+        titles = 0
+        while titles < min(_TOP, len(rows) - 1) and self._is_lone_title(rows[titles], width):
+            titles += 1
+        first, below = rows[titles], rows[titles + 1 :]
+        if told or self._is_unknown_header(first, below, width):
+            return first, below
+        for title in rows[:titles]:
+            self._remark(title, "as a title, and skipped")
+        last = above[-1].cells if above else []
+        if len(last) == width > 1 and all(_is_label(cell) and " " not in cell for cell in last):
+            return above[-1], rows[titles:]
+        return None, rows[titles:]
+
+    def _is_known_header(self, row: Line, below: list[Line], width: int) -> bool:
+        if self.is_data and self.is_data(row.cells):
+            return False
+        cells = _trimmed(row.cells)
+        if not self.ragged and below and not len(_trimmed(below[-1].cells)) <= len(cells) <= width:
+            return False
+        known = [normal(cell) in self.names for cell in cells]
+        if any(is_number(cell) and normal(cell) not in self.names for cell in cells):
+            # Wide exports number their columns, but a row of data names no more than one.
+            return sum(known) > 1 and not _recurs(row, below)
+        return any(known) and not _recurs(row, below)
+
+    def _may_be_title(self, row: Line, below: list[Line], width: int) -> bool:
+        if self.is_data and self.is_data(row.cells):
+            return False
+        if width == 1:
+            wordy = " " in row.cells[0] and below and " " not in below[-1].cells[0]
+            return bool(wordy) or self._stands_out(row, below)
+        lone = len(_trimmed(row.cells)) == 1
+        return lone or len(row.cells) != width or self._stands_out(row, below)
+
+    def _is_lone_title(self, row: Line, width: int) -> bool:
+        cells = _trimmed(row.cells)
+        if self.ragged or width == 1 or (self.is_data and self.is_data(row.cells)):
+            return False
+        if len(cells) == 1:
+            return " " in cells[0] or (len(row.cells) == 1 and _is_label(cells[0]))
+        return len(row.cells) != width and not is_number(cells[0]) and _is_label(cells[0])
+
+    def _stands_out(self, row: Line, below: list[Line]) -> bool:
+        """Whether the row has words in the columns where the rows below have none."""
+        tail = below[min(_TOP, len(below) // 2) :]
+        verdicts = []
+        for position, cell in enumerate(row.cells):
+            column = [line.cells[position] for line in tail if position < len(line.cells)]
+            if cell and column and not any(map(_is_label, column)):
+                if all(is_number(value) for value in column if value) and any(column):
+                    verdicts.append(cell[0].isalpha() and cell.lower() not in _MISSING)
+                elif _is_label(cell) and all(re.search(r"\d", value) for value in column):
+                    verdicts.append(True)
+        return bool(verdicts) and all(verdicts) and not _recurs(row, below)
+
+    def _is_unknown_header(self, row: Line, below: list[Line], width: int) -> bool:
+        if self.is_data and self.is_data(row.cells):
+            return False
+        if self._stands_out(row, below):
+            if width > 1 and not self.ragged:
+                return True
+            if width > 1 and not all(map(_is_label, _trimmed(row.cells))):
+                return False
+            raise self.source.error(
+                f"{quoted(' '.join(row.cells))} could be a header or data; "
+                "pass --header yes or --header no",
+                row.number,
+            )
+        wordy = all(map(_is_label, row.cells)) and not _recurs(row, below)
+        if wordy and len(below) >= _TOP and not self.is_data:
+            self._remark(row, "as data; pass --header yes if it is a header")
+        return False
+
+    def _remark(self, row: Line, how: str) -> None:
+        self.source.warn(
+            f"line {row.number}, {quoted(' '.join(_trimmed(row.cells)))}, is read {how}"
+        )
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    try:
+        return split(text, delimiter)
+    except OpenQuote:
+        return split(text + '"', delimiter)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end > 1 and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def _commonest(counts: list[int]) -> int:
+    """Ties go to the count that comes last, because titles come first."""
+    return Counter(reversed(counts)).most_common(1)[0][0]
+
+
+def _is_label(cell: str) -> bool:
+    return len(cell) < 200 and bool(_LABEL.fullmatch(cell)) and cell.lower() not in _MISSING
+
+
+def _recurs(row: Line, below: list[Line]) -> bool:
+    """Whether a cell comes again in its column, as data does and a name does not.
+
+    A repeat of a whole row of several cells is no evidence: joined files repeat their header.
+    """
+    others = [line for line in below if len(row.cells) == 1 or line.cells != row.cells]
+    return any(
+        cell and cell == other
+        for line in others
+        for cell, other in zip(row.cells, line.cells, strict=False)
+        if not is_number(cell) or len(row.cells) == 1
+    )

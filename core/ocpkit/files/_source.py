@@ -1,0 +1,240 @@
+"""One input: a file, standard input, or data in memory."""
+
+import contextlib
+import io
+import itertools
+import os
+import sys
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from typing import IO, Any, TypeVar
+
+import attrs
+
+from ocpkit._errors import InputError, warn
+from ocpkit.files._compression import BrokenFile, plain_blocks
+from ocpkit.files._decoding import Undecodable, is_text, utf8_blocks
+from ocpkit.files._json import BadJson, parse_json
+from ocpkit.files._numbers import parse_number
+from ocpkit.files._reading import Reading
+from ocpkit.files._table import Table
+from ocpkit.files._words import Words
+
+T = TypeVar("T")
+
+LONGEST_LINE = 1 << 26
+LONGEST_TEXT = 1 << 30
+
+
+class Source:
+    """Opens and decodes one input, and words the errors about it.
+
+    `value` is a path, "-" for standard input, or any other object, which becomes `data`. Every
+    reading method starts from the top. A pipe can be read once, after any number of peeks.
+    """
+
+    def __init__(
+        self,
+        value: Any = None,
+        *,
+        _reading: Reading | None = None,
+        _shipped: Mapping[str, bytes] | None = None,
+        _memo: dict[Hashable, Any] | None = None,
+    ) -> None:
+        self.path = os.fsdecode(value) if isinstance(value, str | os.PathLike) else None
+        self.data: Any = value if self.path is None else None
+        self._reading = _reading or Reading()
+        self._shipped = _shipped or {}
+        self._memo = _memo
+        self._peeked: tuple[bytes, Iterator[bytes]] | None = None
+        self._drained = False
+        self._position: Callable[[], float] | None = None
+
+    @property
+    def name(self) -> str:
+        """What messages call it."""
+        return "standard input" if self.path == "-" else self.path or "the data"
+
+    @property
+    def suffix(self) -> str:
+        """The file's extension in lower case, under any for compression: ".csv" for a.CSV.gz."""
+        stem, suffix = os.path.splitext((self.path or "").lower())
+        return os.path.splitext(stem)[1] if suffix in (".gz", ".bz2", ".xz", ".zst") else suffix
+
+    @property
+    def share_read(self) -> float | None:
+        """How far reading has come, from 0 to 1, where that is known."""
+        return self._position() if self._position else None
+
+    @property
+    def shared(self) -> bool:
+        """Whether other runs will use what `once` keeps, as the cells of a sweep do."""
+        return self._memo is not None
+
+    def open(self, value: Any) -> "Source":
+        """Open another input of the same run, with the same flags."""
+        return Source(value, _reading=self._reading, _shipped=self._shipped, _memo=self._memo)
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Return `make()`, sharing it among the cells of a sweep that give the same key."""
+        if self._memo is None:
+            return make()
+        key = (self.path or id(self.data), self._reading, key)
+        if key not in self._memo:
+            self._memo[key] = make()
+        return self._memo[key]
+
+    def error(self, cause: str, place: int | str | None = None) -> InputError:
+        """Make an error that names this input and the place: a line number, or any phrase."""
+        place = f"line {place}" if isinstance(place, int) else place
+        return InputError(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
+
+    def warn(self, message: str) -> None:
+        """Tell the user something about this input, and go on."""
+        warn(f"{self.name}: {message}")
+
+    def peek(self) -> bytes:
+        """Return the first bytes, decompressed, without using them up."""
+        if self._peeked is None:
+            rest = self._read()
+            self._peeked = (next(rest), rest)
+        return self._peeked[0]
+
+    def peek_text(self) -> str | None:
+        """Return the first text without using it up, or None if the input is binary."""
+        head = self.peek()
+        if not is_text(head, self._reading.encoding):
+            return None
+        with self._decoding():
+            return next(utf8_blocks([head], self._reading.encoding, lambda: None)).decode()
+
+    def blocks(self) -> Iterator[bytes]:
+        """Yield the bytes, decompressed, in blocks of about a megabyte."""
+        self.peek()
+        assert self._peeked is not None
+        (head, rest), self._peeked = self._peeked, None
+        return itertools.chain([head], rest)
+
+    def text(self) -> str:
+        """Return the whole text, with "\\n" for every line end."""
+        text = bytearray()
+        for block in self._utf8():
+            text += block
+            if len(text) > LONGEST_TEXT:
+                raise self.error(f"it is too large to load whole: over {LONGEST_TEXT >> 20} MiB")
+        return text.decode()
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Yield each line's number and stripped text, without blank lines and # comments."""
+        for first, block in self._line_blocks():
+            for number, line in enumerate(block.decode().split("\n"), first):
+                line = line.strip()
+                if line and (line[0] != "#" or self._reading.comments == "no"):
+                    yield number, line
+
+    def json(self, text: str | None = None, line: int | None = None) -> Any:
+        """Parse the whole input as JSON, or else `text`, which stands on the given line."""
+        try:
+            return parse_json(self.text() if text is None else text)
+        except BadJson as error:
+            raise self.error(error.args[0], line or error.args[1]) from None
+
+    def number(self, text: str, what: str, place: int | str | None = None) -> float:
+        """Read one number, with a decimal point or comma. It may be negative, infinite or NaN."""
+        try:
+            return parse_number(text, self._reading.decimal)
+        except ValueError as error:
+            raise self.error(f"{what} {error}", place) from None
+
+    def words(self) -> Words:
+        """Read the input as numbers with white space between them."""
+        return Words(self, self._reading.decimal)
+
+    def table(
+        self,
+        names: Collection[str] = (),
+        *,
+        ragged: bool = False,
+        one_column: bool = False,
+        is_data: Callable[[list[str]], bool] | None = None,
+    ) -> Table:
+        """Read the input as a table.
+
+        `names` are the column names that mark a line as a header. With `ragged`, rows may differ
+        in length. Where the reader knows better than the detection, `one_column` keeps lines
+        whole and `is_data` tells a data row by its cells.
+        """
+        reading = attrs.evolve(self._reading, delimiter="none") if one_column else self._reading
+        return Table(self, self._line_blocks(), reading, names, ragged, is_data)
+
+    def _read(self) -> Iterator[bytes]:
+        try:
+            with self._raw() as raw:
+                empty = True
+                for block in plain_blocks(raw, os.path.splitext(self.name)[1].lower()):
+                    empty = False
+                    yield block
+        except BrokenFile as error:
+            raise self.error(str(error)) from None
+        except FileNotFoundError:
+            raise self.error("no such file") from None
+        except IsADirectoryError:
+            raise self.error("it is a folder; name the files in it") from None
+        except OSError as error:
+            raise self.error(f"it cannot be read: {error.strerror or error}") from None
+        if empty:
+            raise self.error("it is empty")
+
+    @contextlib.contextmanager
+    def _raw(self) -> Iterator[IO[bytes]]:
+        if self.path is None:
+            raise self.error(f"expected a file, not {type(self.data).__name__}")
+        if self.path in self._shipped:
+            yield io.BytesIO(self._shipped[self.path])
+            return
+        if self._drained:
+            raise self.error("a pipe can be read only once; save it to a file")
+        if self.path == "-":
+            self._drained = True
+            if sys.stdin is None:
+                raise self.error("it is closed")
+            yield sys.stdin.buffer
+            return
+        if "\0" in self.path:
+            raise FileNotFoundError
+        with open(self.path, "rb") as raw:
+            size = os.fstat(raw.fileno()).st_size
+            self._drained = not raw.seekable()
+            if size and not self._drained:
+                self._position = lambda: 1.0 if raw.closed else min(raw.tell() / size, 1.0)
+            yield raw
+
+    @contextlib.contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except Undecodable as error:
+            raise self.error(*error.args) from None
+
+    def _utf8(self) -> Iterator[bytes]:
+        def on_guess() -> None:
+            self.warn("it is not UTF-8, so it is read as Windows-1252; --encoding names another")
+
+        with self._decoding():
+            yield from utf8_blocks(self.blocks(), self._reading.encoding, on_guess)
+
+    def _line_blocks(self) -> Iterator[tuple[int, bytes]]:
+        """Yield blocks of whole lines, each with the number of its first line."""
+        number = 1
+        pending = bytearray()
+        for block in self._utf8():
+            end = block.rfind(b"\n") + 1
+            if len(pending) + (block.find(b"\n") if end else len(block)) > LONGEST_LINE:
+                raise self.error(f"the line is longer than {LONGEST_LINE >> 20} MiB", number)
+            if end:
+                whole = bytes(pending) + block[:end]
+                yield number, whole
+                number += whole.count(b"\n")
+                pending.clear()
+            pending += block[end:]
+        if pending:
+            yield number, bytes(pending) + b"\n"

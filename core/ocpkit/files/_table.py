@@ -1,0 +1,250 @@
+"""Tables of text: row by row, or as columns in bulk."""
+
+import itertools
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ocpkit._errors import quoted
+from ocpkit.files._cells import BLANK, OpenQuote, split
+from ocpkit.files._layout import Detector, normal
+from ocpkit.files._numbers import decimal_mark, parse_number
+from ocpkit.files._reading import DELIMITERS, Reading
+
+if TYPE_CHECKING:
+    from ocpkit.files._source import Source
+
+_SAMPLE = 300
+_MOST_COLUMNS = 100_000
+_MOST_LINES_IN_A_CELL = 100
+_IN_A_PLAIN_NUMBER = np.isin(np.arange(256), np.frombuffer(b"\0+-.0123456789eE", dtype=np.uint8))
+
+
+@attrs.frozen(eq=False)
+class Cells:
+    """One column of a block of rows: cell i is the UTF-8 in data[starts[i]:ends[i]]."""
+
+    data: NDArray[np.uint8]
+    starts: NDArray[np.int64]
+    ends: NDArray[np.int64]
+    lines: NDArray[np.int64]
+
+    def text(self, row: int) -> str:
+        return self.data[self.starts[row] : self.ends[row]].tobytes().decode()
+
+
+class Table:
+    """A table whose layout has been detected. Make one with `Source.table`, and read it once.
+
+    names: the header's cells, or None. width: the number of columns.
+    sample: the cells of the first rows of data.
+    """
+
+    def __init__(
+        self,
+        source: "Source",
+        blocks: Iterator[tuple[int, bytes]],
+        reading: Reading,
+        names: Collection[str],
+        ragged: bool,
+        is_data: Callable[[list[str]], bool] | None,
+    ) -> None:
+        self._source, self._reading, self._ragged = source, reading, ragged
+        seen: list[tuple[int, bytes]] = []
+        lines: list[tuple[int, str]] = []
+        for first, block in blocks:
+            head = block.split(b"\n", 20 * _SAMPLE)[:-1]
+            lines += [(n, line.decode()) for n, line in enumerate(head, first) if line.strip()]
+            seen.append((first, block))
+            if len(lines) >= _SAMPLE or len(seen) > 8:
+                break
+        for number, line in lines:
+            if max(map(line.count, "\t;,| ")) > _MOST_COLUMNS:
+                raise source.error(f"the line has more than {_MOST_COLUMNS:,} cells", number)
+        comments = sum(1 for _ in itertools.takewhile(lambda item: item[1][0] == "#", lines))
+        detector = Detector(source, reading, set(map(normal, names)), ragged, is_data)
+        self._layout = detector.layout(lines[: comments + _SAMPLE])
+        self._blocks = itertools.chain(seen, blocks)
+        self._marks: dict[int, str | None] = {}
+        self._unclosed: tuple[int, str] | None = None
+        self.names = self._layout.names
+        self.width = self._layout.width
+        self.sample = [line.cells for line in self._layout.sample]
+
+    @property
+    def description(self) -> str:
+        """The layout in words, for `Instance.read_as`."""
+        name = next(k for k, v in DELIMITERS.items() if v == self._layout.delimiter)
+        shape = "one column" if self.width == 1 else f"{name}-separated"
+        line = self._layout.header_line
+        return f"{shape}, {f'header on line {line}' if line else 'no header'}"
+
+    def label(self, column: int) -> str:
+        """Name a column, counted from 0, as a user would."""
+        named = self.names is not None and column < len(self.names) and self.names[column]
+        return f"{column + 1} ({named})" if named else str(column + 1)
+
+    def find(self, names: Collection[str]) -> list[int]:
+        """List the columns that have one of these names, in any letter case."""
+        wanted = {normal(name) for name in names}
+        return [column for column, name in enumerate(self.names or ()) if normal(name) in wanted]
+
+    def column(self, choice: str | int, flag: str) -> int:
+        """Find the column that a user chose with `flag`, by name or by number from 1."""
+        exact = [column for column, name in enumerate(self.names or ()) if name == choice]
+        found = (exact or self.find([choice])) if isinstance(choice, str) else []
+        if len(found) > 1:
+            numbers = " and ".join(str(column + 1) for column in found)
+            raise self._source.error(
+                f"{quoted(choice)} names columns {numbers}; give {flag} a number"
+            )
+        if found:
+            return found[0]
+        if str(choice) in map(str, range(1, self.width + 1)):
+            return int(choice) - 1
+        columns = ", ".join(map(self.label, range(min(self.width, 30))))
+        hint = "" if self.names or str(choice).isdigit() else "; no header was found, see --header"
+        raise self._source.error(
+            f"{flag} asks for column {quoted(choice)}, but the columns are {columns}{hint}"
+        )
+
+    def number(self, text: str, column: int, line: int, what: str, hint: str = "") -> float:
+        """Read a cell as a number, by the decimal mark that its column uses."""
+        if "," in text and self._mark(column) is None:
+            self._marks[column] = decimal_mark([text])
+        try:
+            return parse_number(text, self._mark(column))
+        except ValueError as error:
+            raise self._source.error(f"{what} {error}{hint and '; '}{hint}", line) from None
+
+    def numbers(self, cells: Cells, column: int, what: str, hint: str = "") -> NDArray[np.float64]:
+        """Read a block of cells as numbers."""
+        lengths = cells.ends - cells.starts
+        longest = int(lengths.max())
+        if 0 < longest <= 32 and self._mark(column) != "comma":
+            offsets = np.arange(longest)
+            padded = cells.data.take(cells.starts[:, None] + offsets, mode="clip")
+            padded *= offsets < lengths[:, None]
+            if _IN_A_PLAIN_NUMBER[padded].all():
+                try:
+                    with np.errstate(over="ignore"):
+                        return padded.view(f"S{longest}").ravel().astype(np.float64)
+                except ValueError:
+                    pass
+        lines = enumerate(cells.lines.tolist())
+        return np.array([self.number(cells.text(r), column, line, what, hint) for r, line in lines])
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row's line number and cells."""
+        for first, block in self._data_blocks():
+            yield from self._split_block(first, block)
+
+    def columns(self, wanted: Sequence[int]) -> Iterator[list[Cells]]:
+        """Yield the wanted columns a block at a time, with no Python object for each cell."""
+        for first, block in self._data_blocks():
+            if regular := self._split_regular(first, block, wanted):
+                yield regular
+            elif rows := list(self._split_block(first, block)):
+                lines = np.array([line for line, _ in rows])
+                yield [_packed([cells[column] for _, cells in rows], lines) for column in wanted]
+
+    def _mark(self, column: int) -> str | None:
+        if column not in self._marks:
+            cells = (row[column] for row in self.sample if column < len(row))
+            self._marks[column] = self._reading.decimal or decimal_mark(cells)
+        return self._marks[column]
+
+    def _data_blocks(self) -> Iterator[tuple[int, bytes]]:
+        start = self._layout.sample[0].number
+        for first, block in self._blocks:
+            if first < start:
+                *skipped, block = block.split(b"\n", start - first)
+                first += len(skipped)
+            if block:
+                yield first, block
+        if self._unclosed:
+            raise self._source.error("a quote opens and never closes", self._unclosed[0])
+
+    def _split_block(self, first: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
+        for number, line in enumerate(block.decode().split("\n")[:-1], first):
+            if self._unclosed:
+                number, line = self._unclosed[0], f"{self._unclosed[1]}\n{line}"
+                self._unclosed = None
+            elif line.lstrip(BLANK).startswith("#") and self._is_comment(number, line):
+                continue
+            try:
+                cells = split(line, self._layout.delimiter)
+            except OpenQuote:
+                if self.width == 1 or line.count("\n") >= _MOST_LINES_IN_A_CELL:
+                    raise self._source.error("a quote opens and never closes", number) from None
+                self._unclosed = (number, line)
+                continue
+            if not any(cells):
+                continue
+            if self.names and cells[: self.width] == self.names:
+                if self.width > 1:
+                    continue  # Joined files repeat their header.
+                if self._reading.header is None:
+                    raise self._source.error(
+                        f"{quoted(cells[0])} was read as the header, and now comes again; "
+                        "pass --header no if it is data, or --header yes",
+                        number,
+                    )
+            if not self._ragged and (len(cells) < self.width or any(cells[self.width :])):
+                raise self._source.error(
+                    f"expected {self.width} cells ({self.description}) but found {len(cells)}; "
+                    "mend the line, or see --delimiter",
+                    number,
+                )
+            yield number, cells
+
+    def _is_comment(self, number: int, line: str) -> bool:
+        if self._reading.comments is not None:
+            return self._reading.comments == "yes"
+        text = line.strip(BLANK)
+        delimiter = self._layout.delimiter or " "
+        if text.strip("#-=*") and text[1] not in BLANK and '"' not in text:
+            cells = split(text[1:], delimiter)
+            if len(cells) == self.width and cells != self.names:
+                raise self._source.error(
+                    f"{quoted(text)} could be a comment or data; pass --comments yes or "
+                    "--comments no",
+                    number,
+                )
+        return True
+
+    def _split_regular(self, first: int, block: bytes, wanted: Sequence[int]) -> list[Cells] | None:
+        """Split a block with array operations, if that gives what `_split_block` would."""
+        delimiter = self._layout.delimiter
+        special = [b'"', b"\n#", b" #", b"\t#"] if b"#" in block else [b'"']
+        special += [b"\t"] * (delimiter == " ")
+        special += [name.encode() for name in (self.names or ())[:1] if name]
+        if self._unclosed or block.startswith(b"#") or any(mark in block for mark in special):
+            return None
+        data = np.frombuffer(block, dtype=np.uint8)
+        ends: Any = np.flatnonzero((data == ord("\n")) | (data == ord(delimiter or "\n")))
+        count = block.count(b"\n")
+        if len(ends) != count * self.width:
+            return None
+        starts = np.concatenate([[0], ends[:-1] + 1]).reshape(count, self.width)
+        ends = ends.reshape(count, self.width)
+        if (data[ends[:, -1]] != ord("\n")).any() or (delimiter == " " and (starts == ends).any()):
+            return None
+        lines = first + np.arange(count)
+        found = [Cells(data, starts[:, c].copy(), ends[:, c].copy(), lines) for c in wanted]
+        for cells in found:
+            if (cells.starts == cells.ends).any() or (
+                min(data[cells.starts].min(), data[cells.ends - 1].min()) <= ord(" ")
+            ):
+                return None
+        return found
+
+
+def _packed(texts: list[str], lines: NDArray[np.int64]) -> Cells:
+    encoded = [text.encode() for text in texts]
+    lengths = np.fromiter(map(len, encoded), dtype=np.int64, count=len(encoded))
+    ends = np.cumsum(lengths)
+    return Cells(np.frombuffer(b"".join(encoded), dtype=np.uint8), ends - lengths, ends, lines)

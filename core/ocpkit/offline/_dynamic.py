@@ -1,0 +1,117 @@
+"""DYNAMIC: the cheapest solution that dominates all of one suggestion at every step."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocpkit._row import Row, Vector
+from ocpkit.offline._bounds import Bounds
+from ocpkit.offline._solvers import Program, minimize
+
+
+class _Option(NamedTuple):
+    values: tuple[tuple[int, float], ...]
+    service_cost: float
+
+
+_Step = Sequence[_Option]
+
+
+class Choices:
+    """Gathers the distinct suggestions of each step. Steps that offer the same are merged."""
+
+    def __init__(self, costs: Vector) -> None:
+        self._costs = costs
+        self._numbers: dict[Any, int] = {}
+        self._steps: Counter[tuple[_Option, ...]] = Counter()
+
+    def add(self, row: Row, suggestions: Iterable[Vector]) -> None:
+        numbers, service = self._numbers, row.service_costs
+        options = {
+            _Option(
+                tuple(sorted((numbers.setdefault(i, len(numbers)), z) for i, z in values.items())),
+                sum(service.get(i, 0.0) * z for i, z in values.items()) if service else 0.0,
+            )
+            for values in suggestions
+        }
+        self._steps[tuple(sorted(options))] += 1
+
+    def solve(self, time_limit: float) -> Bounds:
+        deadline = time.monotonic() + time_limit
+        costs = [self._costs[variable] for variable in self._numbers]
+        steps = [
+            [_Option(values, service_cost * count) for values, service_cost in options]
+            for options, count in sorted(self._steps.items(), key=lambda item: len(item[0]))
+        ]
+        known = Bounds(_dual_ascent(steps, costs), _greedy(steps, costs))
+        if known.exact:
+            return known
+        program = _program(steps, costs)
+        bounds, values = minimize(program, known, deadline - time.monotonic())
+        if values is None:
+            return bounds
+        # Price the choices anew, so that the solver's tolerance on y plays no part.
+        picks = iter(values[len(costs) :])
+        chosen = [[option for option in step if next(picks)] for step in steps]
+        return Bounds(bounds.lower, _greedy(chosen, costs))
+
+
+def _program(steps: Sequence[_Step], costs: list[float]) -> Program:
+    """One binary u for each option. As Σ u = 1 in a step, y ≥ Σ z·u holds and is tight."""
+    program = Program()
+    whole = all(z == 1 for step in steps for option in step for _, z in option.values)
+    program.variables(costs, integral=whole)
+    picks = program.variables([option.service_cost for step in steps for option in step])
+    owners = np.repeat(np.arange(len(steps)), [len(step) for step in steps])
+    program.set(program.constraints(len(steps), 1, 1)[owners], picks)
+    links: dict[tuple[int, int], int] = {}
+    options = (option for step in steps for option in step)
+    entries = [
+        (links.setdefault((owner, variable), len(links)), pick, -value)
+        for owner, pick, option in zip(owners.tolist(), picks.tolist(), options, strict=True)
+        for variable, value in option.values
+    ]
+    dominates = program.constraints(len(links), 0)
+    program.set(dominates, [variable for _, variable in links])
+    link, pick, value = np.array(entries).reshape(-1, 3).T
+    program.set(dominates[link.astype(np.intp)], pick, value)
+    return program
+
+
+def _greedy(steps: Sequence[_Step], costs: list[float]) -> float:
+    """Take the option that adds least at each step: an upper bound."""
+    levels = [0.0] * len(costs)
+
+    def added(option: _Option) -> float:
+        return option.service_cost + sum(costs[i] * max(z - levels[i], 0) for i, z in option.values)
+
+    paid = []
+    for step in steps:
+        option = min(step, key=added)
+        paid.append(added(option))
+        for variable, value in option.values:
+            levels[variable] = max(levels[variable], value)
+    return math.fsum(paid)
+
+
+def _dual_ascent(steps: Sequence[_Step], costs: list[float]) -> float:
+    """Share each variable's cost out among the steps, each of which pays its cheapest option."""
+    unpaid = list(costs)
+    total = 0.0
+    for step in steps:
+        prices = [sum(unpaid[i] * z for i, z in option.values) for option in step]
+        dual = min(price + option.service_cost for price, option in zip(prices, step, strict=True))
+        shares: dict[int, float] = {}
+        for price, option in zip(prices, step, strict=True):
+            if price and dual > option.service_cost:
+                share = min((dual - option.service_cost) / price, 1.0)
+                for variable, _ in option.values:
+                    shares[variable] = max(shares.get(variable, 0.0), share)
+        for variable, share in shares.items():
+            unpaid[variable] *= 1 - share
+        total += dual
+    return total

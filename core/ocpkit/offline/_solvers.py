@@ -1,0 +1,135 @@
+"""Linear programs, integer programs and flows, with true bounds when time runs out."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ocpkit.offline._bounds import Bounds
+
+Floats = NDArray[np.float64]
+
+_MOST_NONZEROS_A_SECOND = 1_000_000
+"""The solver cannot so much as load a model faster, so a larger one is not sent."""
+
+
+@attrs.define
+class Program:
+    """Minimize costs·v over v in [0, 1], subject to lower ≤ A·v ≤ upper. Costs are not negative."""
+
+    _costs: list[Floats] = attrs.field(factory=list, init=False)
+    _integral: list[NDArray[np.bool_]] = attrs.field(factory=list, init=False)
+    _entries: list[tuple[Any, Any, Any]] = attrs.field(factory=list, init=False)
+    _sides: list[Floats] = attrs.field(factory=list, init=False)
+
+    def variables(self, costs: ArrayLike, *, integral: bool = True) -> NDArray[np.intp]:
+        """Add one variable for each cost, and return their numbers."""
+        first = sum(map(len, self._costs))
+        self._costs.append(np.asarray(costs, dtype=np.float64))
+        self._integral.append(np.full(len(self._costs[-1]), integral))
+        return first + np.arange(len(self._costs[-1]))
+
+    def constraints(
+        self, count: int, lower: float = -math.inf, upper: float = math.inf
+    ) -> NDArray[np.intp]:
+        """Add constraints with the same two sides, and return their numbers."""
+        first = sum(map(len, self._sides))
+        self._sides.append(np.tile(np.array([lower, upper], dtype=np.float64), (count, 1)))
+        return first + np.arange(count)
+
+    def set(self, constraints: ArrayLike, variables: ArrayLike, values: ArrayLike = 1.0) -> None:
+        """Add entries to A. The three arguments are broadcast together."""
+        rows, columns, data = np.broadcast_arrays(constraints, variables, values)
+        self._entries.append((rows.astype(np.intp), columns.astype(np.intp), data.astype(float)))
+
+
+def minimize(
+    program: Program, known: Bounds, time_limit: float, *, relax: bool = False
+) -> tuple[Bounds, Floats | None]:
+    """Narrow `known`, and return the solution if one as good as `known.upper` was found.
+
+    `known.upper` must be the cost of some solution: it sets the scale, so that real-valued costs
+    of any magnitude keep their digits. `relax` solves the linear relaxation.
+    """
+    size = sum(len(rows) for rows, _, _ in program._entries)
+    if known.exact or time_limit <= 0 or size > _MOST_NONZEROS_A_SECOND * max(time_limit, 1):
+        return known, None
+    from scipy.sparse import csr_matrix
+
+    from ocpkit.offline._process import ask
+
+    costs, sides = np.concatenate(program._costs), np.concatenate(program._sides)
+    integral = np.concatenate(program._integral) & (not relax)
+    rows, columns, data = map(np.concatenate, zip(*program._entries, strict=True))
+    matrix = csr_matrix((data, (rows, columns)), shape=(len(sides), len(costs)))
+    scale = 2.0 ** min(20 - math.frexp(known.upper)[1], 1000)
+    # A variable that alone costs more than a known solution would only upset the numerics.
+    useless = costs > known.upper * np.where(integral, 1 + 1e-9, 1e12)
+    request = {
+        "costs": np.where(useless, 0.0, costs) * scale,
+        "ceilings": np.where(useless, 0.0, 1.0),
+        "integral": integral,
+        "data": matrix.data,
+        "indices": matrix.indices,
+        "indptr": matrix.indptr,
+        "lower": sides[:, 0].copy(),
+        "upper": sides[:, 1].copy(),
+        "seconds": min(time_limit, 1e7),
+    }
+    # The solver stops itself, with bounds to report; the kill is for when it does not.
+    reply = ask(request, 1.05 * time_limit + 1.5)
+    if reply is None or "values" not in reply:
+        return known, None
+    lower = float(reply["lower"]) / scale
+    values = np.where(integral, np.rint(reply["values"]), np.clip(reply["values"], 0, 1))
+    activity, cost = matrix @ values, math.fsum(costs * values)
+    violation = np.maximum(sides[:, 0] - activity, activity - sides[:, 1]).max()
+    if violation > (1e-9 if integral.all() else 1e-6) or cost > known.upper * (1 + 1e-9):
+        return known.narrowed(lower), None
+    return Bounds(max(lower, known.lower), cost), values
+
+
+def min_cost_flow(
+    tails: ArrayLike,
+    heads: ArrayLike,
+    capacities: ArrayLike,
+    costs: ArrayLike,
+    supplies: ArrayLike,
+    time_limit: float,
+) -> tuple[NDArray[np.int64], Floats] | None:
+    """Return a cheapest flow and the costs that it is cheapest for, or None if time runs out.
+
+    The solver takes whole numbers, so the costs are rounded toward zero on the finest binary
+    grid that its 64 bits allow. Whole costs of ordinary size come back unchanged.
+    """
+    if time_limit <= 0:
+        return None
+    from ocpkit.offline._process import ask
+
+    true = np.asarray(costs, dtype=np.float64)
+    room = 2.0**61 / max(np.size(supplies) + 1, true.size)
+    largest = float(np.abs(true).max())
+    whole = largest < min(room, 2**53) and bool((true == np.trunc(true)).all())
+    if whole:
+        # The solver's time grows with the digits of the costs.
+        unit = float(np.gcd.reduce(true.astype(np.int64))) or 1.0
+    else:
+        unit = 2.0 ** max(math.ceil(math.log2(largest) - math.log2(room)), -1074)
+    # Its node prices can overflow even so, depending on the graph. A coarser grid then fits.
+    for grid in (unit, unit * 2**6, unit * 2**12):
+        rounded = np.trunc(true / grid)
+        request = {
+            "tails": np.asarray(tails, dtype=np.int32),
+            "heads": np.asarray(heads, dtype=np.int32),
+            "capacities": np.asarray(capacities, dtype=np.int64),
+            "costs": rounded.astype(np.int64),
+            "supplies": np.asarray(supplies, dtype=np.int64),
+        }
+        reply = ask(request, time_limit)
+        if reply is not None and "flows" in reply:
+            return reply["flows"], rounded * grid
+        if reply is None or reply["status"] != "BAD_COST_RANGE":
+            break
+    return None
