@@ -1,0 +1,73 @@
+"""A run of consecutive requests, and the conventions that every kernel shares.
+
+Pages are numbered from 1, so that 0 means "no page" and a zeroed record means "never seen". No
+decision depends on the numbers, which is what lets `Cache` reuse them.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+HIT = -1
+"""A request's outcome is HIT, or else the page that was evicted: 0 if there was room."""
+
+CHUNK = 1 << 15
+MOST_PAGES = 2**31 - 2 * CHUNK
+
+
+@attrs.frozen(eq=False)
+class Chunk:
+    time: int
+    """The number of the first request. Requests count from 1."""
+    pages: NDArray[np.int32]
+    weights: NDArray[np.float64]
+    page_count: int
+    """No page has a higher number."""
+    labels: Callable[[Array], Array]
+    """Gives pages' ids as the trace spells them."""
+    columns: Mapping[str, NDArray[np.float64]] = attrs.field(factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.pages)
+
+    @property
+    def times(self) -> Array:
+        return np.arange(self.time, self.time + len(self))
+
+
+def record(**fields: str) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+def grown(array: Array, length: int) -> Array:
+    """Return the array, with zeros added if it is shorter than `length`."""
+    if len(array) >= length:
+        return array
+    larger = np.zeros(max(length, 3 * len(array) // 2), dtype=array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+class PageKeeper:
+    """Keeps a record for each page."""
+
+    PAGE: np.dtype[Any]
+
+    def __init__(self) -> None:
+        self.pages = np.zeros(1, dtype=self.PAGE)
+
+    def reserve(self, chunk: Chunk) -> None:
+        self.pages = grown(self.pages, chunk.page_count + 1)
+
+    def keeps(self) -> NDArray[np.bool_]:
+        """Mark the pages that it would treat differently from pages never seen."""
+        raise NotImplementedError
+
+    def forget(self, pages: Array) -> None:
+        """Clear the records of pages that no one keeps, before their numbers are reused."""
+        self.pages[pages[pages < len(self.pages)]] = 0

@@ -1,0 +1,101 @@
+"""How this package compiles: the two decorators, and the notice on a first run."""
+
+import getpass
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, event, types
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Compiled code allocates nothing, so it can go without numba's reference counts, which would
+# otherwise cost more than the work itself.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+AHEAD = 12
+"""How many requests ahead a kernel asks the processor for a page's record."""
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls, and cache it on disk."""
+    for _ in range(2):
+        try:
+            return numba.njit(cache=True, **_OPTIONS)(function)
+        except RuntimeError:
+            # Neither the install nor the user's cache folder can be written.
+            numba.config.CACHE_DIR = _private_temporary_folder()
+    return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: F) -> F:
+    """Compile a function into the kernels that call it."""
+    return numba.njit(forceinline=True, **_HELPER)(function)
+
+
+def routine(function: F) -> F:
+    """Compile a function that kernels call, and that is too large to repeat in each."""
+    return numba.njit(**_HELPER)(function)
+
+
+def vectorized(function: F) -> F:
+    """Like `inline`, and sums may be reordered so that their loops use vector instructions."""
+    flags = {"reassoc", "contract", "nsz", "nnan"}
+    return numba.njit(forceinline=True, fastmath=flags, **_HELPER)(function)
+
+
+_HELPER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def _private_temporary_folder() -> str:
+    """Cached code is trusted when loaded, so no one else may own or write the folder."""
+    try:
+        folder = os.path.join(tempfile.gettempdir(), f"ocpkit-{getpass.getuser()}")
+        os.makedirs(folder, mode=0o700, exist_ok=True)
+        status = os.lstat(folder)
+    except (KeyError, OSError):
+        return ""
+    private = os.name == "nt" or (status.st_uid == os.getuid() and not status.st_mode & 0o077)
+    return folder if private else ""
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(1), word(3), word(1)])
+
+    return types.void(array, types.intp), emit
+
+
+prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
+"""Start loading array[index] from memory. It changes no result."""
+
+
+@inline
+def prefetch_page(records: Any, requests: Any, t: int) -> None:
+    prefetch(records, requests[min(t + AHEAD, len(requests) - 1)])
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if not self.said and module.startswith(__package__):
+            self.said = True
+            logging.getLogger("ocpkit").info("compiling; later runs load the result from disk")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

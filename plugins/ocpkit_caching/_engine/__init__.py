@@ -1,0 +1,1 @@
+"""The covering algorithms for caching, compiled. They never build the row."""

@@ -1,0 +1,179 @@
+"""`robust`: the flow on two fractional suggestions, `ocp`'s solution and the baseline's.
+
+Every page has a push of its own, so nothing can be grouped: a request takes time in proportion
+to the pages with y < 1.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, grown, record
+from ocpkit_caching._compiled import inline, kernel, vectorized
+from ocpkit_caching._engine import flow
+from ocpkit_caching._engine.directory import has_spare
+from ocpkit_caching._engine.grouped import WORK, Grouped, Rule, Steps, serve_some
+from ocpkit_caching._engine.groups import Groups, share, with_room
+from ocpkit_caching._policies.queues import QUEUE, push, remove
+
+_PAGE = record(newer="i4", older="i4", queue="i4", place="i4", cached="?")
+_GONE = 1
+"""The queue of pages with y = 1 that the rounded cache still holds."""
+
+
+class _State(NamedTuple):
+    pages: Array  # `place` counts from 1, and is 0 for a page with y = 1
+    queues: Array
+    movers: flow.Movers  # one page each; the requested page stays out while the flow runs
+    owners: Array  # by place, as are the two suggestions
+    first: Array
+    second: Array
+    tally: Array
+    size: int
+
+
+_Adviser = tuple[Groups, Rule, Steps]
+
+
+class Robust(PageKeeper):
+    PAGE = _PAGE
+
+    def __init__(self, size: int, advisers: tuple[Grouped, Grouped]) -> None:
+        super().__init__()
+        self.advisers = advisers
+        self._state = _State(
+            self.pages,
+            np.zeros(2, dtype=QUEUE),
+            flow.no_movers(),
+            *(np.zeros(0, dtype=np.int32), np.zeros(0), np.zeros(0)),
+            np.zeros(1, dtype=record(live="i8", cached="i8")),
+            size,
+        )
+
+    def keeps(self) -> Array:
+        return (self.pages["place"] != 0) | self.pages["cached"]
+
+    def reserve(self, chunk: Chunk) -> None:
+        super().reserve(chunk)
+        state = self._state
+        length = int(state.tally["live"][0]) + len(chunk) + 1
+        self._state = state._replace(
+            pages=self.pages,
+            movers=flow.more_movers(state.movers, length),
+            owners=grown(state.owners, length),
+            first=grown(state.first, length),
+            second=grown(state.second, length),
+        )
+
+    def serve(self, steps: tuple[Steps, Steps, Steps], start: int, stop: int) -> None:
+        """Take its own steps, then its two advisers'."""
+        while start < stop:
+            advisers = []
+            for adviser, own in zip(self.advisers, steps[1:], strict=True):
+                adviser.groups = with_room(adviser.groups, adviser.pages)
+                advisers.append((adviser.groups, adviser.rule, own))
+            start = _serve(self._state, advisers[0], advisers[1], steps[0], start, stop)
+
+    def shares(self, pages: Array) -> Array:
+        places = self.pages["place"][pages]
+        return np.where(places > 0, self._state.movers.total[places - 1].clip(0, 1), 1.0)
+
+
+@inline
+def _take_out(state: _State, page: int) -> None:
+    place = state.pages[page].place - 1
+    state.tally[0].live -= 1
+    last = state.tally[0].live
+    flow.copy_mover(state.movers, last, place)
+    state.first[place], state.second[place] = state.first[last], state.second[last]
+    state.owners[place] = state.owners[last]
+    state.pages[state.owners[place]].place = place + 1
+    state.pages[page].place = 0
+
+
+@inline
+def _put_in(state: _State, page: int, weight: float) -> None:
+    place, movers = state.tally[0].live, state.movers
+    state.tally[0].live += 1
+    movers.count[place], movers.total[place], movers.top[place] = 1.0, 0.0, 0.0
+    movers.rate[place] = flow.rate_of(weight)
+    state.owners[place], state.pages[page].place = page, place + 1
+
+
+@vectorized
+def _set_pushes(state: _State, left: int) -> None:
+    first = second = 0.0
+    for i in range(state.tally[0].live):
+        first += state.first[i]
+        second += state.second[i]
+    for i in range(state.tally[0].live):
+        # The floor spares the flow a division by zero, and moves nothing.
+        pull = state.first[i] * (left / first) + state.second[i] * (left / second)
+        state.movers.push[i] = max(pull, 1e-100)
+
+
+@inline
+def _cover(state: _State, first: Groups, second: Groups) -> None:
+    tally = state.tally[0]
+    for i in range(tally.live):
+        page = state.owners[i]
+        state.first[i], state.second[i] = share(first, page), share(second, page)
+    while tally.live >= state.size:
+        left = tally.live + 1 - state.size
+        deficit = left - flow.evicted(state.movers, tally.live)
+        if deficit <= flow.TIGHT:
+            return
+        _set_pushes(state, left)
+        place = flow.advance(state.movers, tally.live, deficit)
+        if place < 0:
+            return
+        page = state.owners[place]
+        _take_out(state, page)
+        if state.pages[page].cached:
+            push(state.pages, state.queues, _GONE, page)
+
+
+@inline
+def _evict_greedily(state: _State) -> int:
+    victim, best = state.queues[_GONE].oldest, -1.0
+    if victim:
+        remove(state.pages, state.queues, victim)
+    else:
+        for i in range(state.tally[0].live):
+            if state.movers.total[i] > best and state.pages[state.owners[i]].cached:
+                victim, best = state.owners[i], state.movers.total[i]
+    state.pages[victim].cached = False
+    return victim
+
+
+@kernel
+def _serve(
+    state: _State, first: _Adviser, second: _Adviser, steps: Steps, start: int, stop: int
+) -> int:
+    tally = state.tally[0]
+    stop = min(stop, start + 1 + WORK // (tally.live + 1000))
+    for t in range(start, stop):
+        if not has_spare(first[0].directory, len(first[1].pulls)):
+            return t
+        if not has_spare(second[0].directory, len(second[1].pulls)):
+            return t
+        serve_some(first[0], first[1], first[2], t, t + 1)
+        serve_some(second[0], second[1], second[2], t, t + 1)
+        page = steps.requests[t]
+        item = state.pages[page]
+        steps.shares[t] = min(state.movers.total[item.place - 1], 1.0) if item.place else 1.0
+        if item.place:
+            _take_out(state, page)
+        elif item.queue:
+            remove(state.pages, state.queues, page)
+        if steps.shares[t]:
+            _cover(state, first[0], second[0])
+        steps.outcomes[t] = HIT
+        if not item.cached:
+            steps.outcomes[t] = _evict_greedily(state) if tally.cached == state.size else 0
+            tally.cached, item.cached = min(tally.cached + 1, state.size), True
+        if steps.weights[t]:
+            _put_in(state, page, steps.weights[t])
+        else:
+            push(state.pages, state.queues, _GONE, page)
+    return stop

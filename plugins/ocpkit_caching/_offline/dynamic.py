@@ -1,0 +1,124 @@
+"""DYNAMIC: the cheapest cache that, at every step, holds only what one predictor holds.
+
+A shortest path over (step, predictor), paying to switch caches, bounds it from above on any
+trace. OPT bounds it from below, and so do the requests that every predictor misses. On a short
+trace an integer program closes the gap.
+"""
+
+import time
+
+import numpy as np
+
+import ocpkit
+from ocpkit.offline import Bounds, Program, minimize
+from ocpkit_caching._chunk import HIT, Array, Chunk, grown, record
+from ocpkit_caching._compiled import inline, kernel, prefetch_page
+
+_PAGE = record(holders="i8", weight="f8")
+_ENTRIES_A_SECOND = 1000
+"""A program with more entries than this for each second of the time limit is not tried."""
+_MOST_STEPS = 1 << 18
+
+
+class Dynamic:
+    def __init__(self, predictors: int) -> None:
+        self._pages = np.zeros(1, dtype=_PAGE)
+        self._paths = np.zeros(predictors)
+        self._switches = np.zeros((predictors, predictors))
+        self._certain = 0.0
+        self._history: list[tuple[Chunk, Array]] | None = []
+
+    def follow(self, chunk: Chunk, advice: Array) -> None:
+        self._pages = grown(self._pages, chunk.page_count + 1)
+        _follow(self._pages, self._paths, self._switches, chunk.pages, chunk.weights, advice)
+        self._certain += float(chunk.weights[(advice != HIT).all(axis=0)].sum())
+        if chunk.time > _MOST_STEPS:
+            self._history = None
+        elif self._history is not None:
+            self._history.append((chunk, advice))
+
+    def bounds(self, job: ocpkit.Job) -> Bounds:
+        known = Bounds(self._certain, float(self._paths.min()))
+        known = known if known.exact else known.narrowed(job.optimum().bounds.lower)
+        if known.exact or self._history is None:
+            return known
+        deadline = time.monotonic() + job.time_limit
+        chunks, advice = zip(*self._history, strict=True)
+        program = _program(
+            np.concatenate([chunk.pages for chunk in chunks]),
+            np.concatenate([chunk.weights for chunk in chunks]),
+            np.hstack(advice),
+            _ENTRIES_A_SECOND * job.time_limit,
+        )
+        if program is None:
+            return known
+        # The program pays only for what some choice of predictors could avoid.
+        avoidable = Bounds(known.lower - self._certain, known.upper - self._certain)
+        found, _ = minimize(program, avoidable, deadline - time.monotonic())
+        return Bounds(found.lower + self._certain, found.upper + self._certain)
+
+
+@inline
+def _set_holder(pages: Array, switches: Array, page: int, s: int, holds: bool) -> None:
+    """switches[a, b] is the weight of the pages that b holds and a does not."""
+    change = pages[page].weight if holds else -pages[page].weight
+    for other in range(len(switches)):
+        if other != s and (pages[page].holders >> other) & 1:
+            switches[s, other] -= change
+        elif other != s:
+            switches[other, s] += change
+    pages[page].holders ^= 1 << s
+
+
+@kernel
+def _follow(
+    pages: Array, paths: Array, switches: Array, requests: Array, weights: Array, advice: Array
+) -> None:
+    """paths[s] is the least cost so far of ending with all of predictor s's cache."""
+    for t, page in enumerate(requests):
+        prefetch_page(pages, requests, t)
+        pages[page].weight = weights[t]
+        missed = False
+        for s in range(len(paths)):
+            if advice[s, t] != HIT:
+                missed = True
+                paths[s] += weights[t]
+                _set_holder(pages, switches, page, s, True)
+                if advice[s, t]:
+                    _set_holder(pages, switches, advice[s, t], s, False)
+        for a in range(len(paths) if missed else 0):
+            for b in range(len(paths)):
+                paths[b] = min(paths[b], paths[a] + max(switches[a, b], 0.0))
+
+
+def _program(pages: Array, weights: Array, advice: Array, most: float) -> Program | None:
+    """One binary picks a predictor at each step where a cache changes. A request that only some
+    predictors hit is paid unless, at each such step since its last, the pick held the page."""
+    missed = advice != HIT
+    changes = np.cumsum(missed.any(axis=0)) - 1
+    disputed = np.flatnonzero(missed.any(axis=0) & ~missed.all(axis=0) & (weights > 0))
+    # dropped[s, i]: the change at which s dropped the page of disputed request i, if it did.
+    dropped = np.tile(changes[disputed], (len(advice), 1))
+    for s, outcomes in enumerate(advice):
+        evictions = np.flatnonzero(outcomes > 0)
+        keys = np.sort(outcomes[evictions].astype(np.int64) * len(pages) + evictions)
+        own = disputed[missed[s, disputed]]
+        latest = keys[np.searchsorted(keys, pages[own].astype(np.int64) * len(pages) + own) - 1]
+        dropped[s, missed[s, disputed]] = changes[latest % len(pages)]
+    first = dropped.min(axis=0)
+    lengths = changes[disputed] - first
+    if lengths.sum() * len(advice) > most:
+        return None
+    owners = np.repeat(np.arange(len(disputed)), lengths)
+    steps = np.arange(len(owners)) + np.repeat(first - (np.cumsum(lengths) - lengths), lengths)
+    used, steps_used = np.unique(steps, return_inverse=True)
+    program = Program()
+    paid = program.variables(weights[disputed])
+    picks = program.variables(np.zeros(len(advice) * len(used))).reshape(len(advice), len(used))
+    program.set(np.tile(program.constraints(len(used), 1, 1), len(advice)), picks.ravel())
+    kept = program.constraints(len(owners), 1)
+    program.set(kept, paid[owners])
+    for s in range(len(advice)):
+        holds = steps < dropped[s, owners]
+        program.set(kept[holds], picks[s, steps_used[holds]])
+    return program

@@ -1,0 +1,110 @@
+"""OPT: Belady's rule for equal weights, and a min-cost flow otherwise.
+
+Between two requests of a page lies a gap. Keeping the page over it saves its weight, and takes
+one of the h − 1 slots that the requested page leaves at each time inside.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from ocpkit.offline import Bounds, min_cost_flow
+from ocpkit_caching._chunk import CHUNK, HIT, Array, Chunk
+from ocpkit_caching._policies.highest_score import HighestScore
+from ocpkit_caching._policies.next_request import Truth
+from ocpkit_caching._trace.trace import Trace
+
+_LAYERS = 12
+_MOST_GAPS_A_SECOND = 100_000
+"""The solver is far slower than this, so a larger network is not even built."""
+
+
+def optimum(trace: Trace, size: int, time_limit: float) -> Bounds:
+    deadline = time.monotonic() + time_limit
+    loaded = trace.load()
+    pages, weights, following = loaded.pages, loaded.weights, loaded.next_requests
+    if weights[1:].min() == weights[1:].max():
+        cost = float(weights[1] * np.count_nonzero(_misses(pages, following, size)))
+        return Bounds(cost, cost)
+    fits = len(pages) - trace.page_count <= _MOST_GAPS_A_SECOND * time_limit
+    if fits and (solved := _by_flow(pages, weights, following, size, deadline)):
+        return solved
+    return Bounds(
+        _layered_bound(pages, weights, following, size), _greedy(pages, weights, following, size)
+    )
+
+
+def _misses(pages: Array, scores: Array, size: int) -> Array:
+    """Mark the misses of the cache that evicts by these scores."""
+    policy = HighestScore(size, Truth(scores, 0.0, np.random.default_rng(0)))
+    count, nothing = int(pages.max()), np.zeros(0)
+    chunks = (
+        Chunk(start + 1, pages[start : start + CHUNK], nothing, count, np.asarray)
+        for start in range(0, len(pages), CHUNK)
+    )
+    return np.concatenate([policy.serve(chunk) != HIT for chunk in chunks])
+
+
+def _greedy(pages: Array, weights: Array, following: Array, size: int) -> float:
+    """Bound OPT from above: evict the page whose gap is longest for its weight."""
+    with np.errstate(divide="ignore", over="ignore"):
+        scores = (following - np.arange(len(pages))) / np.abs(weights)[pages]
+    scores[following > len(pages)] = np.inf
+    return float(weights[pages[_misses(pages, scores, size)]].sum())
+
+
+def _layered_bound(pages: Array, weights: Array, following: Array, size: int) -> float:
+    """Bound OPT from below. Any cache misses the pages of weight ≥ w at least as often as
+    Belady's rule does on their requests alone, and first requests are paid in full."""
+    ordered = np.sort(weights[1:])
+    shares = np.cumsum(ordered) / ordered.sum()
+    picks = np.searchsorted(shares, np.arange(_LAYERS) / _LAYERS).clip(max=len(ordered) - 1)
+    levels = np.unique(
+        np.concatenate([ordered[picks], np.quantile(ordered, [0.1, 0.25], method="lower")])
+    )
+    bound = math.fsum(ordered)
+    for level, height in zip(levels, np.diff(levels, prepend=0), strict=True):
+        heavy = (weights >= level)[pages]
+        misses = np.count_nonzero(_misses(pages[heavy], following[heavy], size))
+        bound += height * (misses - np.count_nonzero(ordered >= level))
+    return float(bound)
+
+
+def _by_flow(
+    pages: Array, weights: Array, following: Array, size: int, deadline: float
+) -> Bounds | None:
+    compulsory, count = math.fsum(weights[1:]), len(pages)
+    starts = np.flatnonzero((following <= count) & (following > np.arange(2, count + 2)))
+    starts = starts[weights[pages[starts]] > 0]
+    first, last, savings = starts + 1, following[starts] - 2, weights[pages[starts]]
+    begun = np.cumsum(np.bincount(first, minlength=count))
+    ending = np.bincount(last, minlength=count)
+    # A time matters only if it is over capacity and no other time lies in all of its gaps.
+    times = np.flatnonzero(ending)
+    times = times[np.diff(begun[times], prepend=0) > 0]
+    times = times[(begun - np.cumsum(ending) + ending)[times] >= size]
+    tails, heads = np.searchsorted(times, first), np.searchsorted(times, last, side="right")
+    contested = tails < heads
+    if not contested.any():
+        return Bounds(compulsory, compulsory)
+    tails, heads, savings = tails[contested], heads[contested], savings[contested]
+    # Each of the h − 1 slots is a unit of flow through time. It idles along the path, or takes a
+    # gap's bypass and saves its weight.
+    path, supplies = np.arange(len(times)), np.zeros(len(times) + 1, dtype=np.int64)
+    supplies[0], supplies[-1] = size - 1, 1 - size
+    solved = min_cost_flow(
+        np.concatenate([tails, path]),
+        np.concatenate([heads, path + 1]),
+        np.concatenate([np.ones_like(tails), np.full_like(path, size - 1)]),
+        np.concatenate([-savings, np.zeros(len(path))]),
+        supplies,
+        deadline - time.monotonic(),
+    )
+    if solved is None:
+        return None
+    flows, rounded = solved
+    evicted = np.flatnonzero(flows[: len(tails)] == 0)
+    return Bounds(
+        compulsory - math.fsum(rounded[evicted]), compulsory + math.fsum(savings[evicted])
+    )

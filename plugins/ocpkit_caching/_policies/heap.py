@@ -1,0 +1,90 @@
+"""A heap of pages with the highest score on top. Ties go to the page requested longest ago.
+
+A page's `place` is its index in the heap, counted from 1, or 0. Item 0 holds the length.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ocpkit_caching._chunk import HIT, Array, Chunk, grown, record
+from ocpkit_caching._compiled import inline
+
+ITEM = record(score="f8", time="i8", page="i4")
+
+
+def empty_heap() -> Array:
+    return np.zeros(1, dtype=ITEM)
+
+
+def with_room(array: Array, size: int, chunk: Chunk) -> Array:
+    """Grow an array that holds cached pages from index 1."""
+    return grown(array, min(size, chunk.page_count) + 2)
+
+
+@inline
+def length(heap: Array) -> int:
+    return heap[0].time
+
+
+@inline
+def _before(score: float, time: int, item: Any) -> bool:
+    return score > item.score or (score == item.score and time < item.time)
+
+
+@inline
+def _shift(heap: Array, pages: Array, source: int, target: int) -> None:
+    heap[target] = heap[source]
+    pages[heap[target].page].place = target
+
+
+@inline
+def settle(heap: Array, pages: Array, place: int, page: int, score: float, time: int) -> None:
+    """Write a page over the item at `place`, and restore the order."""
+    while place > 1 and _before(score, time, heap[place >> 1]):
+        _shift(heap, pages, place >> 1, place)
+        place >>= 1
+    while 2 * place <= length(heap):
+        child = 2 * place
+        if child < length(heap) and _before(
+            heap[child + 1].score, heap[child + 1].time, heap[child]
+        ):
+            child += 1
+        if _before(score, time, heap[child]):
+            break
+        _shift(heap, pages, child, place)
+        place = child
+    item = heap[place]
+    item.score, item.time, item.page = score, time, page
+    pages[page].place = place
+
+
+@inline
+def insert(heap: Array, pages: Array, page: int, score: float, time: int) -> None:
+    heap[0].time += 1
+    settle(heap, pages, length(heap), page, score, time)
+
+
+@inline
+def delete(heap: Array, pages: Array, place: int) -> int:
+    """Remove the item at `place`, and return its page."""
+    page, last = heap[place].page, heap[length(heap)]
+    heap[0].time -= 1
+    if place <= length(heap):
+        settle(heap, pages, place, last.page, last.score, last.time)
+    pages[page].place = 0
+    return page
+
+
+@inline
+def request(heap: Array, pages: Array, size: int, page: int, score: float, time: int) -> int:
+    """Serve a request in a cache that is this heap, and return the outcome."""
+    place, outcome = pages[page].place, HIT
+    if place == 0 and length(heap) < size:
+        heap[0].time += 1
+        place, outcome = length(heap), 0
+    elif place == 0:
+        place, outcome = 1, heap[1].page
+        pages[outcome].place = 0
+    settle(heap, pages, place, page, score, time)
+    return outcome

@@ -1,0 +1,31 @@
+"""Evict the page whose latest request had the highest score. O(log h) a request."""
+
+from ocpkit_caching._chunk import Array, Chunk, record
+from ocpkit_caching._compiled import kernel, prefetch_page
+from ocpkit_caching._policies.heap import empty_heap, request, with_room
+from ocpkit_caching._policies.policy import ScoredPolicy, Scorer
+
+
+class HighestScore(ScoredPolicy):
+    PAGE = record(place="i4")
+
+    def __init__(self, size: int, scorer: Scorer) -> None:
+        super().__init__(size, scorer)
+        self._heap = empty_heap()
+
+    def keeps(self) -> Array:
+        return self.pages["place"] != 0
+
+    def _serve(self, chunk: Chunk, outcomes: Array) -> None:
+        self._heap = with_room(self._heap, self.size, chunk)
+        scores = self.scorer.scores(chunk)
+        _serve(self._heap, self.pages, self.size, chunk.time, chunk.pages, scores, outcomes)
+
+
+@kernel
+def _serve(
+    heap: Array, pages: Array, size: int, time: int, requests: Array, scores: Array, outcomes: Array
+) -> None:
+    for t, page in enumerate(requests):
+        prefetch_page(pages, requests, t)
+        outcomes[t] = request(heap, pages, size, page, scores[t], time + t)

@@ -1,0 +1,110 @@
+"""Predictors written in plain Python: calling them, and checking what they return.
+
+One that fails and is dropped is never called again. Its cache goes on in LRU order, so that
+the algorithms still have a feasible suggestion in its place.
+"""
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ocpkit import InputError
+from ocpkit_caching._chunk import HIT, Array, Chunk
+from ocpkit_caching._policies.policy import Fault, Policy, Scorer
+
+
+class PlainScorer(Scorer):
+    compiled = False
+
+    def __init__(self, score: Callable[[int, Any], float], fault: Fault) -> None:
+        super().__init__()
+        self._score = score
+        self._fault = fault
+        self._dropped = False
+
+    def scores(self, chunk: Chunk) -> Array:
+        if self._dropped:
+            return -chunk.times.astype(np.float64)
+        values: list[Any] = []
+        error: Exception | None = None
+        times = range(chunk.time, chunk.time + len(chunk))
+        try:
+            values.extend(map(self._score, times, chunk.labels(chunk.pages).tolist()))
+        except Exception as raised:
+            error = raised
+        scores = _numbers(values)
+        good = int(np.argmax(np.append(np.isnan(scores), True)))
+        if good == len(chunk):
+            return scores
+        if good < len(values):
+            error = InputError(f"its score is {values[good]!r:.60}, which is not a number")
+        self._dropped = True
+        # `map` takes a StopIteration from the predictor for the end of the chunk.
+        self._fault(chunk.time + good, error or StopIteration())
+        return np.concatenate([scores[:good], -chunk.times[good:]])
+
+
+def _numbers(values: list[Any]) -> Array:
+    """Convert to floats, with NaN for whatever is no number."""
+    try:
+        array = np.array(values)
+        if array.ndim == 1 and array.dtype.kind in "biuf":
+            return array.astype(np.float64, copy=False)
+    except ValueError:
+        pass
+    return np.array([_number(value) for value in values], dtype=np.float64)
+
+
+def _number(value: Any) -> float:
+    try:
+        value = value.item() if isinstance(value, np.ndarray) else value
+        return math.nan if isinstance(value, str | bytes) else float(value)
+    except (OverflowError, TypeError, ValueError):
+        return math.nan
+
+
+class PlainPolicy(Policy):
+    """Mirrors the cache of a predictor that names its own evictions."""
+
+    PAGE = np.dtype(np.int8)
+
+    def __init__(self, size: int, predict: Callable[[Any], Any] | None, fault: Fault) -> None:
+        super().__init__(size)
+        self._predict = predict
+        self._fault = fault
+        self._cached: OrderedDict[Any, int] = OrderedDict()
+
+    @property
+    def compiled(self) -> bool:
+        return False
+
+    def keeps(self) -> Array:
+        return np.isin(np.arange(len(self.pages)), list(self._cached.values()))
+
+    def _serve(self, chunk: Chunk, outcomes: Array) -> None:
+        cached = self._cached
+        labels = chunk.labels(chunk.pages).tolist()
+        for t, (page, label) in enumerate(zip(chunk.pages.tolist(), labels, strict=True)):
+            hit = label in cached
+            must_evict = not hit and len(cached) == self.size
+            victim = self._ask(chunk.time + t, label, must_evict)
+            outcomes[t] = cached.pop(victim) if must_evict else HIT if hit else 0
+            cached[label] = page
+            cached.move_to_end(label)
+
+    def _ask(self, step: int, label: Any, must_evict: bool) -> Any:
+        if self._predict is not None:
+            try:
+                victim = self._predict(label)
+                if must_evict and victim not in self._cached:
+                    raise InputError(f"its cache is full, and it evicts {victim!r}: no page of it")
+                if victim is not None and not must_evict:
+                    raise InputError(f"it evicts {victim!r} with no miss on a full cache")
+                return victim
+            except Exception as error:
+                self._predict = None
+                self._fault(step, error)
+        return next(iter(self._cached), None)

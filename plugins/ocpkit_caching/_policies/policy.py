@@ -1,0 +1,75 @@
+"""The shape that every policy has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ocpkit_caching._chunk import Array, Chunk, PageKeeper
+
+
+class Policy(PageKeeper, ABC):
+    """A cache that holds the requested page, and evicts only when it is full."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.size = size
+
+    @property
+    def compiled(self) -> bool:
+        """Whether it runs no user code, and so may run on any thread."""
+        return True
+
+    def serve(self, chunk: Chunk) -> Array:
+        """Return the outcome of each request."""
+        self.reserve(chunk)
+        outcomes = np.empty(len(chunk), dtype=np.int32)
+        self._serve(chunk, outcomes)
+        return outcomes
+
+    def details(self) -> Mapping[str, float]:
+        """Give figures for the output, once the trace has ended."""
+        return {}
+
+    @abstractmethod
+    def _serve(self, chunk: Chunk, outcomes: Array) -> None: ...
+
+
+class Scorer(PageKeeper, ABC):
+    """Gives each request a score, for a policy that evicts by score."""
+
+    PAGE: np.dtype[Any] = np.dtype(np.int8)
+    compiled = True
+
+    @abstractmethod
+    def scores(self, chunk: Chunk) -> Array: ...
+
+    def keeps(self) -> Array:
+        return self.pages != 0
+
+    def details(self) -> Mapping[str, float]:
+        return {}
+
+
+class ScoredPolicy(Policy):
+    """A policy and the scorer that it listens to."""
+
+    def __init__(self, size: int, scorer: Scorer) -> None:
+        super().__init__(size)
+        self.scorer = scorer
+
+    @property
+    def compiled(self) -> bool:
+        return self.scorer.compiled
+
+    def reserve(self, chunk: Chunk) -> None:
+        super().reserve(chunk)
+        self.scorer.reserve(chunk)
+
+    def details(self) -> Mapping[str, float]:
+        return self.scorer.details()
+
+
+Fault = Callable[[int, Exception], None]
+"""Reports that user code failed at a step. It raises, or returns if the run is to go on."""

@@ -1,0 +1,1 @@
+"""Traces: reading them in chunks, and numbering their pages."""

@@ -1,0 +1,108 @@
+"""What every reader of traces does: turn blocks of ids and numbers into checked chunks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocpkit.files import Source
+from ocpkit_caching._chunk import CHUNK, MOST_PAGES, Array, Chunk, grown
+from ocpkit_caching._trace.numbering import Numbering
+
+HEAVIEST = 1e150
+WEIGHT_RULE = f"it must be finite, not negative and at most {HEAVIEST:g}"
+
+_ONES = np.ones(CHUNK)
+
+
+class Block(NamedTuple):
+    """Consecutive requests, as a format stores them."""
+
+    ids: Any
+    weights: Array | None
+    predictions: Sequence[Array]
+    place: Callable[[int], int | str]
+    """Names the place of the block's i-th request."""
+
+
+class Reader(ABC):
+    description: str
+    weighted: bool
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.loaded: dict[int | None, Any] = {}
+        """Whole traces by limit, for the runs that share this reader."""
+
+    @abstractmethod
+    def _numbering(self) -> Numbering: ...
+
+    @abstractmethod
+    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[Block]:
+        """Yield at most `limit` requests, with predictions from these columns."""
+
+    def chunks(self, columns: Sequence[str], limit: int | None) -> Iterator[Chunk]:
+        numbering, first_weights = self._numbering(), _FirstWeights()
+        time = 1
+        for block in self._blocks(columns, limit or 2**62):
+            self._check(block, columns)
+            if numbering.count > MOST_PAGES - 2**22:
+                raise self.source.error("it has more than two billion distinct pages")
+            pages = numbering.number(block.ids)
+            weights = None if block.weights is None else first_weights.keep(pages, block.weights)
+            predictions = dict(zip(columns, block.predictions, strict=True))
+            yield from _split(time, pages, weights, predictions, numbering)
+            time += len(pages)
+        if changed := first_weights.changed():
+            self.source.warn(
+                f"{changed:,} {'page changes' if changed == 1 else 'pages change'} weight; "
+                "each keeps its first"
+            )
+
+    def _check(self, block: Block, columns: Sequence[str]) -> None:
+        if block.weights is not None:
+            for i in np.flatnonzero(~((block.weights >= 0) & (block.weights <= HEAVIEST)))[:1]:
+                cause = f"the weight is {block.weights[i]:g}; {WEIGHT_RULE}"
+                raise self.source.error(cause, block.place(int(i)))
+        for name, values in zip(columns, block.predictions, strict=True):
+            for i in np.flatnonzero(np.isnan(values))[:1]:
+                cause = f"the prediction in column {name} is NaN; write inf or -1 for never"
+                raise self.source.error(cause, block.place(int(i)))
+
+
+def _split(
+    time: int, pages: Array, weights: Array | None, columns: dict[str, Array], numbering: Numbering
+) -> Iterator[Chunk]:
+    for start in range(0, len(pages), CHUNK):
+        part = slice(start, start + CHUNK)
+        yield Chunk(
+            time + start,
+            pages[part],
+            _ONES[: len(pages[part])] if weights is None else weights[part],
+            numbering.count,
+            numbering.labels,
+            {name: values[part] for name, values in columns.items()},
+        )
+
+
+class _FirstWeights:
+    def __init__(self) -> None:
+        self._weights = np.zeros(1)
+        self._changed = np.zeros(1, dtype=bool)
+        self._count = 0
+
+    def keep(self, pages: Array, weights: Array) -> Array:
+        """Return the weight that each request's page had at its first request."""
+        highest = np.maximum.accumulate(np.concatenate([[self._count], pages]))
+        self._count = int(highest[-1])
+        self._weights = grown(self._weights, self._count + 1)
+        self._changed = grown(self._changed, self._count + 1)
+        new = pages > highest[:-1]
+        self._weights[pages[new]] = weights[new]
+        kept: Array = self._weights[pages]
+        self._changed[pages[kept != weights]] = True
+        return kept
+
+    def changed(self) -> int:
+        return int(np.count_nonzero(self._changed))

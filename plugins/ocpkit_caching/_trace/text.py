@@ -1,0 +1,100 @@
+"""Traces as text: one id a line, or a table."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ocpkit.files import Cells, Source, Table
+from ocpkit_caching._trace.columns import ID_NAMES, OTHER_NAMES, known_layout, plausible_ids
+from ocpkit_caching._trace.numbering import Numbering, TextIds
+from ocpkit_caching._trace.reader import Block, Reader
+
+_OTHER_WEIGHT = "choose another column with --weight-column"
+
+
+class Text(Reader):
+    def __init__(self, source: Source, id_column: Any, weight_column: Any) -> None:
+        super().__init__(source)
+        chosen = [c for c in (id_column, weight_column) if isinstance(c, str) and not c.isdigit()]
+        self._names = [*ID_NAMES, *OTHER_NAMES, *chosen]
+        table = source.table(self._names)
+        self._unread: Table | None = table
+        self.weighted = weight_column is not None
+        self._weight = table.column(weight_column, "--weight-column") if self.weighted else None
+        spaced = table.description.startswith(("space", "tab"))
+        layout = known_layout(table.sample, table.width, named=bool(table.names), spaced=spaced)
+        if id_column is not None:
+            self._ids = [table.column(id_column, "--id-column")]
+        else:
+            self._ids = layout[1] if layout else [self._only_plausible(table)]
+        parts = [layout[0]] if layout else []
+        parts.append(table.description)
+        if table.width > 1:
+            parts.append(f"id from column {' + '.join(map(table.label, self._ids))}")
+        if self._weight is not None:
+            parts.append(f"weight from column {table.label(self._weight)}")
+        self.description = ", ".join(parts)
+
+    def _only_plausible(self, table: Table) -> int:
+        found = plausible_ids(table.names, table.width, self._weight)
+        if not found:
+            raise self.source.error("its only column cannot hold both the ids and the weights")
+        if len(found) > 1:
+            whole_lines = "" if table.names else ", or --delimiter none if each line is one id"
+            raise self.source.error(
+                f"the ids could be in column {' or '.join(map(table.label, found[:12]))} "
+                f"({table.description}); choose with --id-column{whole_lines}"
+            )
+        return found[0]
+
+    def _numbering(self) -> Numbering:
+        return TextIds()
+
+    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[Block]:
+        table, self._unread = self._unread or self.source.table(self._names), None
+        predicted = [table.column(name, "the predictor") for name in columns]
+        weight = [] if self._weight is None else [self._weight]
+        wanted = [*self._ids, *weight, *predicted]
+        for block in table.columns(wanted):
+            cells = {c: _first(part, limit) for c, part in zip(wanted, block, strict=True)}
+            ids = cells[self._ids[-1]]
+            for row in np.flatnonzero(ids.starts == ids.ends)[:1]:
+                raise self.source.error("the id is empty", int(ids.lines[row]))
+            weights = [table.numbers(cells[c], c, "weight", _OTHER_WEIGHT) for c in weight]
+            yield Block(
+                _joined([cells[column] for column in self._ids]),
+                weights[0] if weights else None,
+                [table.numbers(cells[column], column, "prediction") for column in predicted],
+                ids.lines.item,
+            )
+            limit -= len(ids.lines)
+            if limit == 0:
+                return
+
+
+def _first(cells: Cells, count: int) -> Cells:
+    return Cells(cells.data, cells.starts[:count], cells.ends[:count], cells.lines[:count])
+
+
+def _joined(parts: Sequence[Cells]) -> Cells:
+    """Join the cells of each row with colons."""
+    if len(parts) == 1:
+        return parts[0]
+    data = np.concatenate([*(part.data for part in parts), np.zeros(1, dtype=np.uint8)])
+    offsets = itertools.accumulate((len(part.data) for part in parts), initial=0)
+    starts = np.column_stack([p.starts + o for p, o in zip(parts, offsets, strict=False)]).ravel()
+    lengths = np.column_stack([part.ends - part.starts + 1 for part in parts]).ravel()
+    ends = np.cumsum(lengths)
+    text = data[np.arange(ends[-1]) + np.repeat(starts - (ends - lengths), lengths)]
+    text[ends - 1] = ord(":")
+    text.flags.writeable = False  # The kernel is compiled for read-only text.
+    count = len(parts)
+    return attrs.evolve(
+        parts[0],
+        data=text,
+        starts=(ends - lengths)[::count].copy(),
+        ends=ends[count - 1 :: count] - 1,
+    )
