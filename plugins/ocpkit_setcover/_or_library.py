@@ -1,0 +1,88 @@
+"""OR-Library set cover files (J. E. Beasley). Line breaks carry no meaning in them.
+
+Both layouts start with the numbers of rows (elements) and columns (sets). By rows, there follow
+all the costs, and then for each row a count and that many columns. In the "rail" layout each
+column has its cost, a count and that many rows. Everything counts from 1.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from ocpkit import InputError
+from ocpkit.files import Source, Words
+from ocpkit_setcover._model import Element
+
+_Parsed = tuple[list[Element], dict[Any, float]]
+
+
+def looks_like_or_library(source: Source) -> bool:
+    """It starts with two counts. A table of numbers could too, and then needs --layout table."""
+    if source.suffix in (".csv", ".tsv"):
+        return False
+    lines = [line.strip() for line in (source.peek_text() or "")[:4096].split("\n")]
+    words = " ".join(line for line in lines[:-1] or lines if not line.startswith("#")).split()
+    whole = bool(words) and all(word.isdigit() for word in words[:2])
+    return whole and all(re.fullmatch(r"[-+.,\deE]+|-?nan|-?inf", w, re.I) for w in words[:4])
+
+
+def read_or_library(source: Source, layout: str | None) -> tuple[list[Element], Any, str]:
+    words = source.words()
+    readers: dict[str, Callable[[Words, int, int], _Parsed]] = {
+        "rows": _by_rows,
+        "rail": _by_columns,
+    }
+    parsed: dict[str, _Parsed] = {}
+    faults = []
+    for name in [layout] if layout else readers:
+        words.position = 0
+        try:
+            rows, columns = words.count("the number of rows"), words.count("the number of columns")
+            parsed[name] = readers[name](words, rows, columns)
+            words.end(f"{rows} rows and {columns} columns")
+        except InputError as error:
+            parsed.pop(name, None)
+            faults.append((words.position, name, error))
+    if not parsed:
+        # The layout that held longer is the one that the file was meant to have.
+        _, name, cause = max(faults, key=lambda fault: fault[0])
+        hint = "" if layout else f" (read as OR-Library, --layout {name})"
+        raise InputError(f"{cause}{hint}")
+    if len(parsed) > 1 and parsed["rows"] != parsed["rail"]:
+        raise source.error("it fits both OR-Library layouts; pass --layout rows or --layout rail")
+    name, (elements, costs) = next(iter(parsed.items()))
+    return elements, costs, f"OR-Library, by {'rows' if name == 'rows' else 'columns (rail)'}"
+
+
+def _cost(words: Words, column: int) -> float:
+    cost = words.number(f"the cost of column {column}")
+    if not 0 <= cost < math.inf:
+        raise words.error(f"column {column} costs {cost:g}; a cost is finite and not negative")
+    return cost
+
+
+def _by_rows(words: Words, rows: int, columns: int) -> _Parsed:
+    costs = {column: _cost(words, column) for column in range(1, columns + 1)}
+    elements = []
+    for row in range(1, rows + 1):
+        count = words.count(f"the number of columns of row {row}")
+        if not count:
+            raise words.error(f"element {row} is in no set")
+        sets = words.indices(count, columns, f"a column of row {row}")
+        elements.append(Element(row, tuple(dict.fromkeys(sets))))
+    return elements, costs
+
+
+def _by_columns(words: Words, rows: int, columns: int) -> _Parsed:
+    costs = {}
+    sets_of: dict[int, dict[int, None]] = {}
+    for column in range(1, columns + 1):
+        costs[column] = _cost(words, column)
+        count = words.count(f"the number of rows of column {column}")
+        for row in words.indices(count, rows, f"a row of column {column}"):
+            sets_of.setdefault(row, {})[column] = None
+    if len(sets_of) < rows:
+        uncovered = next(row for row in range(1, rows + 1) if row not in sets_of)
+        raise words.source.error("it is in no set", f"element {uncovered}")
+    return [Element(row, tuple(sets_of[row])) for row in range(1, rows + 1)], costs

@@ -1,0 +1,16 @@
+"""The entry point."""
+
+import ocpkit
+from ocpkit_setcover._covering import Covering
+from ocpkit_setcover._predictors import Cheapest, File, Greedy, History, NoisyOpt, Random
+from ocpkit_setcover._setcover import SetCover
+
+
+@ocpkit.hookimpl
+def ocp_problems() -> list[type]:
+    return [SetCover, Covering]
+
+
+@ocpkit.hookimpl
+def ocp_predictors() -> list[type]:
+    return [Cheapest, Greedy, Random, History, File, NoisyOpt]

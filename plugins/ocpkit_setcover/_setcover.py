@@ -1,0 +1,90 @@
+"""The set cover problem."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+import ocpkit
+from ocpkit import Instance, parameter
+from ocpkit.files import Source
+from ocpkit_setcover._in_memory import sets_in_memory
+from ocpkit_setcover._model import Element, Setting
+from ocpkit_setcover._or_library import looks_like_or_library, read_or_library
+from ocpkit_setcover._rounding import LazyRounding
+from ocpkit_setcover._tables import read_costs, read_table
+
+
+@attrs.define(kw_only=True)
+class SetCover(ocpkit.Problem):
+    """Cover each element as it arrives, with sets that are bought for good."""
+
+    name = "setcover"
+
+    layout: str | None = parameter(
+        None,
+        "OR-Library by rows or by columns, or a table of elements and their sets (detected)",
+        choices=("rows", "rail", "table"),
+    )
+    costs: Any = parameter(None, "a table of sets and their costs (default: 1 each)", file=True)
+    history: Any = parameter(None, "a past instance, for the predictor history", file=True)
+
+    def read(self, source: Source) -> Instance:
+        instance = self._read(source)
+        if self.history is None:
+            return instance
+        return self._with_history(instance, self._read(source.open(self.history)))
+
+    def generate(self, rng: np.random.Generator, source: Source) -> Instance:
+        if self.costs is not None or self.history is not None:
+            raise ocpkit.InputError("--costs and --history go with an instance; give --input")
+        costs = dict(enumerate(rng.integers(1, 101, 400).tolist(), 1))
+        universe = [
+            Element(label, tuple(sorted((1 + rng.choice(400, 16, replace=False)).tolist())))
+            for label in range(1, 201)
+        ]
+        now, past = ([universe[i] for i in rng.permutation(200)[:120]] for _ in range(2))
+        read_as = "two draws from 200 elements in 400 sets: the requests, and their history"
+        instance = Instance(now, costs, read_as=read_as, facts={"sets": len(costs)})
+        return self._with_history(instance, Instance(past, costs))
+
+    def _read(self, source: Source) -> Instance:
+        key = (
+            "setcover",
+            self.layout,
+            self.costs if isinstance(self.costs, str) else id(self.costs),
+        )
+        return source.once(key, lambda: self._parse(source))
+
+    def _parse(self, source: Source) -> Instance:
+        given = None if self.costs is None else read_costs(source.open(self.costs))
+        if source.path is None:
+            elements, costs, read_as = sets_in_memory(source, given)
+        elif self.layout in ("rows", "rail") or (not self.layout and looks_like_or_library(source)):
+            if given is not None:
+                raise source.error("an OR-Library file has its own costs; drop --costs")
+            elements, costs, read_as = read_or_library(source, self.layout)
+        else:
+            elements, costs, read_as = read_table(source, given)
+        return Instance(elements, costs, Setting(), read_as=read_as, facts={"sets": len(costs)})
+
+    def _with_history(self, instance: Instance, past: Instance) -> Instance:
+        @functools.cache
+        def solve(time_limit: float) -> list[Any]:
+            # A table spells its sets as text, and an OR-Library file numbers them.
+            taken = set(map(str, self.optimum(past, time_limit).solution))
+            return [name for name in instance.costs if str(name) in taken]
+
+        return attrs.evolve(instance, setting=Setting(solve))
+
+    def rows(self, instance: Instance) -> Iterator[ocpkit.Row]:
+        return (ocpkit.Row(dict.fromkeys(element.sets, 1.0)) for element in instance.requests)
+
+    def defaults(self, instance: Instance) -> ocpkit.Defaults:
+        history = ["history"] * (self.history is not None)
+        return ocpkit.Defaults(predictors=["cheapest", "greedy", *history])
+
+    def rounder(self, context: ocpkit.Context) -> LazyRounding:
+        return LazyRounding(context)
