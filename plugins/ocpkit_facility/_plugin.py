@@ -1,0 +1,23 @@
+"""The entry point."""
+
+import ocpkit
+from ocpkit_facility._fotakis import Fotakis
+from ocpkit_facility._meyerson import Meyerson
+from ocpkit_facility._predictors import Clusters, History, Nearest, NoisyOpt, Random, Sites
+from ocpkit_facility._primal_dual import FotakisPrimalDual
+from ocpkit_facility._problem import Facility
+
+
+@ocpkit.hookimpl
+def ocp_problems() -> list[type]:
+    return [Facility]
+
+
+@ocpkit.hookimpl
+def ocp_predictors() -> list[type]:
+    return [Nearest, Random, Clusters, History, Sites, NoisyOpt]
+
+
+@ocpkit.hookimpl
+def ocp_baselines() -> list[type]:
+    return [Fotakis, FotakisPrimalDual, Meyerson]

@@ -1,0 +1,118 @@
+"""The facility location problem."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+import ocpkit
+from ocpkit import Instance, parameter
+from ocpkit.files import Source
+from ocpkit.offline import Optimum
+from ocpkit_facility._model import Client, Setting, Space
+from ocpkit_facility._optimum import optimum
+from ocpkit_facility._readers import LAYOUTS, read_network
+from ocpkit_facility._readers.lists import read_clients, read_places
+from ocpkit_facility._readers.network import Network
+from ocpkit_facility._readers.sites import space_of
+from ocpkit_facility._rounding import BallRounding
+from ocpkit_facility._synthetic import OPENING_COST, towns
+
+
+@attrs.define(kw_only=True)
+class Facility(ocpkit.Problem):
+    """Connect each client to an open site; sites cost to open, and stay open."""
+
+    name = "facility"
+    cost_names = ("opening_cost", "connection_cost")
+
+    clients: Any = parameter(None, "nodes or points in order (default: each once)", file=True)
+    history: Any = parameter(None, "past clients, for the predictor history", file=True)
+    opening_cost: Any = parameter(
+        None, "a number, or the node attribute or column that has it (default: opening_cost, cost)"
+    )
+    sites: Any = parameter(None, "candidate sites, perhaps with costs (default: all)", file=True)
+    site_attribute: str | None = parameter(None, "the node attribute that is true at a site")
+    length: str | None = parameter(
+        None, "the edge attribute or column with lengths (default: length, distance, weight)"
+    )
+    layout: str | None = parameter(None, "the input's format (detected)", choices=LAYOUTS)
+    coordinates: Any = parameter(None, "a table of node, x and y, for the map", file=True)
+
+    def read(self, source: Source) -> Instance:
+        key = ("facility", self.layout, self.length)
+        network = source.once(key, lambda: read_network(source, self.layout, self.length))
+        return self._instance(source, network, self.clients, self.history, self.opening_cost)
+
+    def generate(self, rng: np.random.Generator, source: Source) -> Instance:
+        network, clients, history = towns(rng)
+        return self._instance(
+            source,
+            network,
+            clients if self.clients is None else self.clients,
+            history if self.history is None else self.history,
+            OPENING_COST if self.opening_cost is None else self.opening_cost,
+        )
+
+    def _instance(
+        self, source: Source, network: Network, clients: Any, history: Any, opening_cost: Any
+    ) -> Instance:
+        candidates = range(len(network.labels))
+        points, past = list(candidates), None
+        if clients is not None:
+            network, points = read_clients(source.open(clients), network)
+        if history is not None:
+            network, past = read_clients(source.open(history), network)
+        sites = None if self.sites is None else source.open(self.sites)
+        space = space_of(source, network, candidates, opening_cost, sites, self.site_attribute)
+        for origin, own in ((clients, points), (history, past or [])):
+            _check_reach(source if origin is None else source.open(origin), network, space, own)
+        at = {point: Client(network.labels[point], point, space) for point in set(points)}
+        places = network.places
+        if self.coordinates is not None:
+            places = read_places(source.open(self.coordinates), network)
+        return Instance(
+            [at[point] for point in points],
+            dict(zip(space.sites, space.costs.tolist(), strict=True)),
+            Setting(space, None if past is None else _solver(space, past)),
+            read_as=network.read_as + (", each a client once" if clients is None else ""),
+            facts={"sites": len(space.sites)},
+            places={network.labels[point]: place for point, place in places.items()},
+        )
+
+    def rows(self, instance: Instance) -> Iterator[ocpkit.Row]:
+        return (client._row() for client in instance.requests)
+
+    def suggestion(self, row: ocpkit.Row, decision: Any) -> Any:
+        if isinstance(decision, Client):
+            decision = decision.label
+        return super().suggestion(row, decision)
+
+    def defaults(self, instance: Instance) -> ocpkit.Defaults:
+        setting: Setting = instance.setting
+        equal = np.ptp(setting.opening_costs) == 0
+        return ocpkit.Defaults(
+            predictors=["nearest", "clusters", *["history"] * (self.history is not None)],
+            baselines=["fotakis", "fotakis-pd"] if equal else ["fotakis-pd"],
+        )
+
+    def rounder(self, context: ocpkit.Context) -> BallRounding:
+        return BallRounding(context)
+
+    def optimum(self, instance: Instance, time_limit: float) -> Optimum:
+        points = (client._point for client in instance.requests)
+        return optimum(instance.setting._space, points, time_limit)
+
+
+def _solver(space: Space, past: list[int]) -> Any:
+    return functools.cache(lambda time_limit: list(optimum(space, past, time_limit).solution))
+
+
+def _check_reach(source: Source, network: Network, space: Space, points: list[int]) -> None:
+    if network.components is not None:
+        served = {network.components[network.number[site]] for site in space.sites}
+        for position, point in enumerate(points, 1):
+            if network.components[point] not in served:
+                raise source.error(f"{network.labels[point]} reaches no site", f"client {position}")

@@ -1,0 +1,140 @@
+"""Lists that refer to a network: clients, sites, and coordinates."""
+
+import functools
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ocpkit.files import Source, Table
+from ocpkit_facility._readers import points
+from ocpkit_facility._readers.network import Network
+
+CLIENT_NAMES = ("client", "clients", "client id", "node", "nodes", "node id", "point", "id", "name")
+SITE_NAMES = ("site", "sites", "site id", "facility", "node", "nodes", "node id", "id", "name")
+
+
+class Labels:
+    """Finds a label's number, by the label itself or by its spelling in a file."""
+
+    def __init__(self, labels: Sequence[Any], absence: str) -> None:
+        self._labels = labels
+        self._exact = {label: number for number, label in enumerate(labels)}
+        self._absence = absence
+
+    @functools.cached_property
+    def _spelled(self) -> dict[str, int]:
+        return {str(label): number for number, label in enumerate(self._labels)}
+
+    def find(self, label: Any) -> int | None:
+        try:
+            return self._exact[label]
+        except (KeyError, TypeError):
+            return self._spelled.get(str(label))
+
+    def get(self, source: Source, label: Any, what: str, place: int | str) -> int:
+        number = self.find(label)
+        if number is None:
+            raise source.error(f'{what} "{label!s:.60}" {self._absence}', place)
+        return number
+
+    def table(self, source: Source, names: Collection[str]) -> Table:
+        """Read a table in which a row that starts with a known label is data."""
+        known = self._spelled
+        # A label may hold blanks or commas, and then a whole line is one.
+        lines = [line.strip() for line in (source.peek_text() or "").split("\n")[:50]]
+        whole = 2 * sum(line in known for line in lines) > sum(map(bool, lines))
+        return source.table(names, one_column=whole, is_data=lambda cells: cells[0] in known)
+
+
+def nodes_of(network: Network) -> Labels:
+    absence = "is not in the graph" if network.edges is not None else "is not in the instance"
+    return Labels(network.labels, absence)
+
+
+def label_column(source: Source, table: Table, names: Sequence[str]) -> int:
+    found = next(filter(None, (table.find([name]) for name in names)), None)
+    if found is None and table.width > 1:
+        raise source.error(f'it has {table.width} columns; head the right one "{names[0]}"')
+    return found[0] if found else 0
+
+
+def items(source: Source) -> Iterator[tuple[str, Any]]:
+    data = source.data
+    if not isinstance(data, Iterable):
+        raise source.error(f"expected a list, not {type(data).__name__}")
+    listed = data.tolist() if hasattr(data, "tolist") else data
+    return ((f"item {position}", item) for position, item in enumerate(listed, 1))
+
+
+def read_labels(source: Source, labels: Labels, names: Sequence[str], what: str) -> list[int]:
+    if source.path is not None:
+        return _labels_in(source, labels.table(source, names), labels, names, what)
+    found = [labels.get(source, item, what, place) for place, item in items(source)]
+    if not found:
+        raise source.error(f"it lists no {what}")
+    return found
+
+
+def _labels_in(
+    source: Source, table: Table, labels: Labels, names: Sequence[str], what: str
+) -> list[int]:
+    column = label_column(source, table, names)
+    return [labels.get(source, cells[column], what, line) for line, cells in table.rows()]
+
+
+def read_clients(source: Source, network: Network) -> tuple[Network, list[int]]:
+    """Read clients by label. Among points they may have coordinates of their own instead."""
+    labels = nodes_of(network)
+    free = network.edges is None and network.table is None
+    if source.path is None:
+        data = source.data
+        if free and hasattr(data, "columns"):
+            return _with_places(source, network, *points.frame_of_places(source, data))
+        if free and isinstance(data, Sequence | np.ndarray) and len(data) and np.ndim(data[0]) == 1:
+            places = points.array_of_places(source, data, on_earth=network.on_earth)
+            return _with_places(source, network, places, network.on_earth)
+        return network, read_labels(source, labels, CLIENT_NAMES, "client")
+    names = [*CLIENT_NAMES, *points.POINT_NAMES]
+    table = labels.table(source, names)
+    columns = points.coordinate_columns(table)
+    if free and not table.names and table.width == 2:
+        columns = points.unnamed_columns(table, on_earth=network.on_earth)
+    if not (free and columns):
+        return network, _labels_in(source, table, labels, CLIENT_NAMES, "client")
+    places = np.array([points.coordinates(source, table, columns, *row) for row in table.rows()])
+    return _with_places(source, network, places, columns[2])
+
+
+def _with_places(
+    source: Source, network: Network, places: Any, on_earth: bool
+) -> tuple[Network, list[int]]:
+    if on_earth != network.on_earth:
+        raise source.error("clients and sites must both have x and y, or both lat and lon")
+    point_at = {place: point for point, place in network.places.items()}
+    located = dict(network.places)
+    found = []
+    for x, y in places.tolist():
+        found.append(point_at.setdefault((x, y), len(located)))
+        located.setdefault(found[-1], (x, y))
+    labels = [*network.labels, *list(located.values())[len(network.labels) :]]
+    return attrs.evolve(network, labels=labels, places=located), found
+
+
+def read_places(source: Source, network: Network) -> dict[int, tuple[float, float]]:
+    """Read coordinates for the map. Nodes that the network lacks are passed over."""
+    labels = nodes_of(network)
+    if source.path is None:
+        given = {labels.find(label): place for label, place in dict(source.data).items()}
+        return {point: (float(x), float(y)) for point, (x, y) in given.items() if point is not None}
+    table = source.table(points.POINT_NAMES)
+    if table.width < 3:
+        raise source.error("expected the columns node, x and y")
+    x, y, _ = points.coordinate_columns(table) or (1, 2, False)
+    own = points.id_column(table) or 0
+    places = {}
+    for line, cells in table.rows():
+        if (point := labels.find(cells[own])) is not None:
+            places[point] = points.coordinates(source, table, (x, y, False), line, cells)
+    return places

@@ -1,0 +1,51 @@
+"""OR-Library warehouse files (J. E. Beasley), read as uncapacitated.
+
+After the numbers of sites and clients come each site's capacity and opening cost, and then each
+client's demand and its full cost at every site. Line breaks carry no meaning.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ocpkit.files import Source, Words
+from ocpkit_facility._readers.network import LARGEST, Network
+
+
+def looks_like_warehouses(lines: Sequence[str]) -> bool:
+    """It starts with two counts, and has the length that they imply or is no regular table."""
+    rows = [line.split() for line in lines[:2000]]
+    words = [word for row in rows for word in row]
+    if len(words) < 3 or not all(re.fullmatch("[0-9]{1,18}", word) for word in words[:2]):
+        return False
+    sites, clients = map(int, words[:2])
+    complete = len(words) == 2 + 2 * sites + clients * (sites + 1)
+    if len({len(row) for row in rows}) == 1 and len(rows[0]) in (2, 3):
+        return complete and "capacity" in words
+    return complete or len(rows[0]) != 3
+
+
+def read_warehouses(source: Source) -> Network:
+    words = source.words()
+    sites, clients = words.count("the number of sites"), words.count("the number of clients")
+    if not (sites and clients):
+        raise words.error("it declares no sites, or no clients")
+    opening = []
+    for site in range(1, sites + 1):
+        words.word(f"the capacity of site {site}")
+        opening.append(_cost(words, f"the opening cost of site {site}"))
+    table = []
+    for client in range(1, clients + 1):
+        words.number(f"the demand of client {client}")
+        table.append([_cost(words, f"a cost of client {client}") for _ in range(sites)])
+    words.end(f"{sites} sites and {clients} clients")
+    read_as = "OR-Library warehouses, without capacities"
+    return Network(range(1, clients + 1), read_as, table=(np.array(opening), np.array(table)))
+
+
+def _cost(words: Words, what: str) -> float:
+    cost = words.number(what)
+    if not 0 <= cost <= LARGEST:
+        raise words.error(f"{what} is {cost:g}; it must be finite and not negative")
+    return cost
