@@ -50,9 +50,14 @@ class Track:
         """Append a block of steps. Each argument has one item for each step."""
         series: dict[str, NDArray[Any]] = {}
         for key, values in (("cost", cost), ("fractional_cost", fractional_cost)):
-            if values is not None:
+            if values is None:
+                continue
+            series[key] = np.asarray(values)
+            if series[key].dtype == bool and not self.recording:
+                self.totals[key] = self.totals.get(key, 0.0) + int(np.count_nonzero(values))
+            else:
                 # Summing in step order makes the total independent of where blocks end.
-                running = np.array(values, dtype=np.float64)
+                running = series[key].astype(np.float64)
                 running[0] += self.totals.get(key, 0.0)
                 series[key] = np.cumsum(running, out=running)
                 self.totals[key] = float(running[-1])

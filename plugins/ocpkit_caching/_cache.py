@@ -11,6 +11,7 @@ import ocpkit
 from ocpkit import InputError
 from ocpkit_caching._chunk import HIT, Array, Chunk, grown
 from ocpkit_caching._contracts import Compiled
+from ocpkit_caching._pipeline import at_once
 from ocpkit_caching._problem import Caching
 
 
@@ -84,10 +85,11 @@ class Cache:
             self._labels.take,
         )
         try:
-            served = self._ensemble.serve(self._algorithm, chunk)
+            served = self._ensemble.schedule(chunk, at_once)[self._algorithm].result()
         except BaseException as error:
             self._failure = error
             raise
+        assert served.shares is not None
         outcome, weight = int(served.outcomes[0]), float(chunk.weights[0])
         self.requests += 1
         self.fractional_cost += weight * float(served.shares[0])

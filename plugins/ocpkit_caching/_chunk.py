@@ -5,7 +5,7 @@ decision depends on the numbers, which is what lets `Cache` reuse them.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -16,7 +16,7 @@ Array: TypeAlias = NDArray[Any]
 HIT = -1
 """A request's outcome is HIT, or else the page that was evicted: 0 if there was room."""
 
-CHUNK = 1 << 15
+CHUNK = 1 << 16
 MOST_PAGES = 2**31 - 2 * CHUNK
 
 
@@ -40,6 +40,14 @@ class Chunk:
         return np.arange(self.time, self.time + len(self))
 
 
+class Served(NamedTuple):
+    """What a cache did with a chunk. A fractional one has shares, and an algorithm trust."""
+
+    outcomes: Array
+    shares: Array | None = None
+    trust: Array | None = None
+
+
 def record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
@@ -48,8 +56,11 @@ def grown(array: Array, length: int) -> Array:
     """Return the array, with zeros added if it is shorter than `length`."""
     if len(array) >= length:
         return array
-    larger = np.zeros(max(length, 3 * len(array) // 2), dtype=array.dtype)
-    larger[: len(array)] = array
+    larger = np.zeros(max(length, 2 * len(array)), dtype=array.dtype)
+    if array.dtype.names:
+        larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # Not field by field.
+    else:
+        larger[: len(array)] = array
     return larger
 
 

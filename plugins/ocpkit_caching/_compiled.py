@@ -71,7 +71,10 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, word(1), word(3), word(1)])
+        # A record may lie across two cache lines.
+        last = context.get_abi_sizeof(data.type.pointee) - 1
+        for byte in (address, builder.gep(address, [word(last)])):
+            builder.call(function, [byte, word(1), word(3), word(1)])
 
     return types.void(array, types.intp), emit
 
@@ -83,6 +86,13 @@ prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 @inline
 def prefetch_page(records: Any, requests: Any, t: int) -> None:
     prefetch(records, requests[min(t + AHEAD, len(requests) - 1)])
+
+
+@inline
+def prefetch_victims(records: Any, advice: Any, t: int, cache_size: int) -> None:
+    """A small cache's pages were used lately, and so are still near the processor."""
+    for adviser in range(len(advice) if cache_size > 4096 else 0):
+        prefetch(records, max(advice[adviser, min(t + 4, advice.shape[1] - 1)], 0))
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

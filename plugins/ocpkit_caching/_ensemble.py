@@ -1,15 +1,16 @@
 """All the caches of one job. A whole-trace run and `Cache` both step this."""
 
 import functools
-from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
 
 import ocpkit
 from ocpkit_caching._baselines import Bbn
-from ocpkit_caching._chunk import Array, Chunk, PageKeeper
+from ocpkit_caching._chunk import Array, Chunk, PageKeeper, Served
 from ocpkit_caching._contracts import Compiled, Setting
+from ocpkit_caching._pipeline import Submit, at_once
 from ocpkit_caching._policies.plain import PlainPolicy
 from ocpkit_caching._policies.policy import Policy, ScoredPolicy
 
@@ -48,23 +49,27 @@ class Ensemble:
             for name, baselines in job.algorithms.items()
         }
 
-    def advice(self, name: str, outcomes: dict[str, Array]) -> Array:
-        """Stack the outcomes of the predictors, and of any baselines that `name` leans on."""
-        members = [*self._job.predictors, *self._job.algorithms.get(name, ())]
-        return np.array([outcomes[member.name] for member in members])
-
-    def baseline_tasks(self, chunk: Chunk) -> dict[str, Callable[[], Any]]:
+    def schedule(self, chunk: Chunk, submit: Submit) -> dict[str, Future[Served]]:
+        """Submit each cache's work on a chunk. Users' code runs at once, on this thread."""
+        served = {}
+        for name, policy in sorted(self.policies.items(), key=lambda item: not item[1].compiled):
+            task = functools.partial(_alone, policy, chunk)
+            served[name] = submit(policy, task) if policy.compiled else at_once(policy, task)
         no_advice = np.zeros((0, len(chunk)), dtype=np.int32)
-        return {
-            name: functools.partial(mixer.serve, chunk, no_advice)
-            for name, mixer in self.fractional_baselines.items()
-        }
+        for name, mixer in self.fractional_baselines.items():
+            served[name] = submit(mixer, functools.partial(mixer.serve, chunk, no_advice))
+        for name, mixer in self.algorithms.items():
+            advice = self.advice(served, submit, name)
+            mixed = submit(mixer, functools.partial(mixer.serve, chunk), advice)
+            served[name] = submit(name, functools.partial(mixer.decide, chunk), advice, mixed)
+        return served
 
-    def serve(self, name: str, chunk: Chunk) -> Any:
-        """Run the advisers and then one algorithm, on this thread."""
-        outcomes = {key: policy.serve(chunk) for key, policy in self.policies.items()}
-        outcomes |= {key: task().outcomes for key, task in self.baseline_tasks(chunk).items()}
-        return self.algorithms[name].serve(chunk, self.advice(name, outcomes))
+    def advice(
+        self, served: dict[str, Future[Served]], submit: Submit, algorithm: str = ""
+    ) -> Future[Array]:
+        """Stack the outcomes of the predictors, and of the baselines that an algorithm leans on."""
+        members = [*self._job.predictors, *self._job.algorithms.get(algorithm, ())]
+        return submit(_stacked, _stacked, *(served[member.name] for member in members))
 
     def keepers(self) -> list[PageKeeper]:
         mixers = [*self.fractional_baselines.values(), *self.algorithms.values()]
@@ -75,7 +80,7 @@ class Ensemble:
                 for policy in self.policies.values()
                 if isinstance(policy, ScoredPolicy)
             ),
-            *(keeper for mixer in mixers for keeper in mixer.keepers),
+            *(keeper for mixer in mixers for keeper in mixer.keepers()),
         ]
 
     def _mixer(self, name: str, baselines: list[Any]) -> Any:
@@ -103,3 +108,11 @@ class Ensemble:
         if member.role == "baseline":
             return PlainPolicy(self._setting.size, lambda page: adviser.decide(page, None), fault)
         return PlainPolicy(self._setting.size, adviser.predict, fault)
+
+
+def _alone(policy: Policy, chunk: Chunk) -> Served:
+    return Served(policy.serve(chunk))
+
+
+def _stacked(*advisers: Served) -> Array:
+    return np.array([adviser.outcomes for adviser in advisers])

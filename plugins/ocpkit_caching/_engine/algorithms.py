@@ -1,22 +1,14 @@
 """Each algorithm, put together from an engine, a source of trust and a rounding."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 
-from ocpkit_caching._chunk import Array, Chunk, PageKeeper
+from ocpkit_caching._chunk import Array, Chunk, PageKeeper, Served
 from ocpkit_caching._engine.grouped import BBN, PRINTED, REPAIRED, Grouped, Steps, steps_of
 from ocpkit_caching._engine.trust import Hedge
-
-
-class Served(NamedTuple):
-    """What a cache did with a chunk. A fractional one has shares, and an algorithm trust."""
-
-    outcomes: Array
-    shares: Array | None = None
-    trust: Array | None = None
 
 
 @attrs.frozen
@@ -44,21 +36,28 @@ class Fractional:
 
     def __init__(self, plan: Plan, advisers: int, push: int = REPAIRED) -> None:
         self._engine: Any = plan.engine(advisers, push)
-        self.keepers: list[PageKeeper] = [self._engine]
+        self._parts: list[PageKeeper] = [self._engine]
         self._rounding = None
         if plan.rounding_rng is not None:
             from ocpkit_caching._engine.randomized import Randomized
 
             self._rounding = Randomized(plan.size, plan.rounding_rng)
-            self.keepers.append(self._rounding)
+            self._parts.append(self._rounding)
+
+    def keepers(self) -> list[PageKeeper]:
+        return self._parts
 
     def serve(self, chunk: Chunk, advice: Array) -> Served:
         steps = steps_of(chunk, advice, _even(len(advice)))
         return self._run(chunk, steps, steps)
 
+    def decide(self, chunk: Chunk, advice: Array, mixed: Served) -> Served:
+        """Have the last word on what `serve` returned. It shares no state with `serve`."""
+        return mixed
+
     def _run(self, chunk: Chunk, steps: Steps, arguments: Any) -> Served:
-        for keeper in self.keepers:
-            keeper.reserve(chunk)
+        for part in self._parts:
+            part.reserve(chunk)
         if self._rounding is None:
             self._engine.serve(arguments, 0, len(chunk))
         else:
@@ -92,10 +91,11 @@ class Voting(Adaptive):
         # The mix slowly sheds pages that only its leader holds. What that costs shows late, so
         # it has to get well ahead before it is followed.
         self._voters = plan.hedge([0.0] * advisers + [plan.size / 10], rate=0.5)
-        self.keepers.append(self._vote)
 
-    def serve(self, chunk: Chunk, advice: Array) -> Served:
-        mixed = super().serve(chunk, advice)
+    def keepers(self) -> list[PageKeeper]:
+        return [*self._parts, self._vote]
+
+    def decide(self, chunk: Chunk, advice: Array, mixed: Served) -> Served:
         experts = np.vstack([advice, mixed.outcomes])
         weights = self._voters.update(experts, chunk.weights)
         return mixed._replace(outcomes=self._vote.serve(chunk, experts, weights))
@@ -112,7 +112,7 @@ class Robustified(Fractional):
         baseline = plan.engine(1, BBN if on_bbn else REPAIRED)
         self._engine = Robust(plan.size, (self._engine, baseline))
         self._on_bbn = on_bbn
-        self.keepers += [baseline, self._engine]
+        self._parts += [baseline, self._engine]
 
     def serve(self, chunk: Chunk, advice: Array) -> Served:
         own = steps_of(chunk, advice[:0], _even(2))

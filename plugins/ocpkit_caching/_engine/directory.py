@@ -11,7 +11,7 @@ import numpy as np
 from ocpkit_caching._chunk import Array, grown, record
 from ocpkit_caching._compiled import inline, vectorized
 
-_ENTRY = record(rate="f8", chain="i4", place="i4", bucket="i4")
+_ENTRY = record(rate="f8", chain="u4", place="u4", bucket="u4")
 
 
 class Directory(NamedTuple):
@@ -24,8 +24,8 @@ class Directory(NamedTuple):
 
 
 def empty_directory(cache_size: int) -> Directory:
-    buckets = np.zeros(1 << min(max(cache_size.bit_length(), 10), 17), dtype=np.int32)
-    parts = (np.zeros(0, dtype) for dtype in (_ENTRY, np.int32, np.int64))
+    buckets = np.zeros(1 << min(max(cache_size.bit_length(), 10), 17), dtype=np.uint32)
+    parts = (np.zeros(0, dtype) for dtype in (_ENTRY, np.uint32, np.int64))
     return Directory(buckets, *parts, np.zeros(1, dtype=np.int64), np.zeros(32))  # type: ignore[call-arg]
 
 
@@ -87,12 +87,11 @@ def discard(directory: Directory, group: int) -> None:
 def sum_over_masks(directory: Directory, values: Array, sums: Array) -> None:
     """Set sums[place] to the sum of values[s] over the bits s of that place's mask."""
     live, table = directory.live[0], directory.sums
-    for place in range(live):
-        sums[place] = 0.0
     for low in range(0, len(values), 5):
         bits = min(len(values) - low, 5)
         for bit in range(bits):
             for subset in range(1 << bit):
                 table[(1 << bit) + subset] = table[subset] + values[low + bit]
         for place in range(live):
-            sums[place] += table[np.uint64((directory.masks[place] >> low) & 31)]
+            part = table[np.uint64((directory.masks[place] >> low) & 31)]
+            sums[place] = sums[place] + part if low else part

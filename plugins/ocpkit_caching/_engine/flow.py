@@ -84,7 +84,8 @@ def _grow(movers: Movers, live: int, time: float) -> tuple[float, float]:
         movers.growth[i] = series
     for i in range(live if large else 0):
         if movers.rate[i] * time > _SMALL:
-            movers.growth[i] = math.expm1(movers.rate[i] * time)
+            # Only an empty group, which has no event to stop the time, can reach this cap.
+            movers.growth[i] = math.expm1(min(movers.rate[i] * time, 240.0))
     gain = speed = 0.0
     for i in range(live):
         base = movers.total[i] + movers.count[i] * movers.push[i]
@@ -93,12 +94,43 @@ def _grow(movers: Movers, live: int, time: float) -> tuple[float, float]:
     return gain, speed
 
 
+@inline
+def advance(movers: Movers, live: int, deficit: float, even: bool) -> int:
+    """Move to the next event. Return the group whose top page has reached 1, or -1 if tight.
+
+    `even` promises that all rates are equal.
+    """
+    first = _even_event(movers, live, deficit) if even else _event(movers, live, deficit)
+    _apply(movers, live)
+    return first
+
+
+@vectorized
+def _even_event(movers: Movers, live: int, deficit: float) -> int:
+    """All groups grow alike, so events can be compared by growth, with no logarithm."""
+    whole = 0.0
+    for i in range(live):
+        top, push = movers.top[i], movers.push[i]
+        whole += movers.total[i] + movers.count[i] * push
+        movers.growth[i] = (1 - top) / max(top + push, 1e-100)
+    growth, first = deficit / whole, -1
+    # Counting uses vector instructions, and often spares the search.
+    arriving = 0
+    for i in range(live):
+        arriving += movers.growth[i] < growth
+    for i in range(live if arriving else 0):
+        if movers.growth[i] < growth:
+            growth, first = movers.growth[i], i
+    for i in range(live):
+        movers.growth[i] = max(growth, 0.0)
+    return first
+
+
 @routine
-def advance(movers: Movers, live: int, deficit: float) -> int:
-    """Move to the next event. Return the group whose top page has reached 1, or -1 if tight."""
+def _event(movers: Movers, live: int, deficit: float) -> int:
     speed, acceleration = _moments(movers, live)
-    # One exponential at the mean rate is exact for equal weights. Otherwise it overshoots, by
-    # Jensen's inequality, and Newton's steps on the convex sum descend to the root from there.
+    # One exponential at the mean rate overshoots, by Jensen's inequality, and Newton's steps on
+    # the convex sum descend to the root from there.
     mean_rate = acceleration / speed
     time = math.log1p(deficit * (mean_rate / speed)) / mean_rate
     first = -1
@@ -115,7 +147,6 @@ def advance(movers: Movers, live: int, deficit: float) -> int:
         if not step > 1e-14 * time:
             break
         time, first = time - step, -1
-    _apply(movers, live)
     return first
 
 

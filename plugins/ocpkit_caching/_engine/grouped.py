@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper
-from ocpkit_caching._compiled import inline, kernel, prefetch, prefetch_page, routine
+from ocpkit_caching._compiled import inline, kernel, prefetch_page, prefetch_victims, routine
 from ocpkit_caching._engine.directory import has_spare, sum_over_masks
 from ocpkit_caching._engine.flow import TIGHT, advance, evicted, rate_of
 from ocpkit_caching._engine.groups import (
@@ -28,6 +28,7 @@ from ocpkit_caching._engine.groups import (
     make_gone,
     release,
     share,
+    sweep,
     top_page,
     unqueue,
     with_room,
@@ -61,7 +62,7 @@ class Steps(NamedTuple):
 def steps_of(chunk: Chunk, advice: Array, trust: Array) -> Steps:
     count = len(chunk)
     outputs = (np.empty(count), np.empty(count, dtype=np.int32))
-    return Steps(chunk.pages, chunk.weights, advice, trust, *outputs)
+    return Steps(chunk.pages.view(np.uint32), chunk.weights, advice, trust, *outputs)
 
 
 class Grouped(PageKeeper):
@@ -132,7 +133,7 @@ def _cover(groups: Groups, rule: Rule, trust: Array) -> None:
             pull = 2 * trust[adviser] * tightening
             rule.pulls[adviser] = 1 / rule.size if rule.push == BBN else pull
         sum_over_masks(groups.directory, rule.pulls, groups.movers.push)
-        place = advance(groups.movers, live, deficit)
+        place = advance(groups.movers, live, deficit, not groups.tally[0].uneven)
         follow_growth(groups)
         if place < 0:
             return
@@ -151,6 +152,7 @@ def request(groups: Groups, rule: Rule, steps: Steps, t: int) -> None:
         if steps.advice[adviser, t] > 0:
             _drop(groups, steps.advice[adviser, t], adviser)
     if y:
+        sweep(groups)
         _cover(groups, rule, steps.trust[min(t, len(steps.trust) - 1)])
     if groups.pages[page].cached:
         steps.outcomes[t] = HIT
@@ -177,8 +179,7 @@ def serve_some(groups: Groups, rule: Rule, steps: Steps, start: int, stop: int) 
         ):
             return t
         prefetch_page(groups.pages, steps.requests, t)
-        for adviser in range(len(steps.advice)):
-            prefetch(groups.pages, max(steps.advice[adviser, min(t + 4, stop - 1)], 0))
+        prefetch_victims(groups.pages, steps.advice, t, rule.size)
         request(groups, rule, steps, t)
     return stop
 

@@ -24,31 +24,30 @@ from ocpkit_caching._engine.flow import Movers, copy_mover, more_movers, no_move
 GONE, WHOLE = 0, -1
 """The `group` of a page with y = 1, and of one that no adviser has dropped, so that y = 0."""
 
-PAGE = record(key="f8", rate="f8", child="i4", sibling="i4", before="i4", group="i4", cached="?")
-_TALLY = record(present="i8", cached="i8", first_gone="i4", last_gone="i4")
-_ROOTS = record(cached="i4", others="i4")
-_FOLD_AT = 100.0
-_NO_KEY = -1e200
+PAGE = record(key="f8", rate="f8", child="u4", sibling="u4", before="u4", group="i4", cached="?")
+_TALLY = record(rate="f8", uneven="?", empty="i8", present="i8", cached="i8", first_gone="u4", last_gone="u4")
+_FOLD_AT = 1000.0
 
 
 class Groups(NamedTuple):
     pages: Array
     directory: Directory
     movers: Movers
-    roots: Array  # by group
+    heaps: Array  # for group g, item 2·g + 1 has the cached pages and item 2·g the others
     scale: Array  # by place, as are the next two
     shift: Array
     cached_key: Array  # the largest key among the group's cached pages
     dropped: Array  # by adviser: how many pages with y < 1 it has dropped
-    tally: Array  # `present` counts the pages with y < 1
+    tally: Array  # `present` counts the pages with y < 1; `uneven` is set once two rates differ
 
 
 def empty_groups(pages: Array, size: int, advisers: int) -> Groups:
+    pages["key"][0] = -1e150  # So an empty heap, whose root is 0, has a key below all others.
     return Groups(
         pages,
         empty_directory(size),
         no_movers(),
-        np.zeros(0, dtype=_ROOTS),
+        np.zeros(0, dtype=pairing.HEAP),
         *(np.zeros(0), np.zeros(0), np.zeros(0)),
         np.zeros(advisers, dtype=np.int64),
         np.zeros(1, dtype=_TALLY),
@@ -60,11 +59,12 @@ def with_room(groups: Groups, pages: Array) -> Groups:
     length = len(directory.groups)
     if pages is groups.pages and length == len(groups.directory.groups):
         return groups
-    columns = {name: getattr(groups, name) for name in ("roots", "scale", "shift", "cached_key")}
+    columns = {name: getattr(groups, name) for name in ("scale", "shift", "cached_key")}
     return groups._replace(
         pages=pages,
         directory=directory,
         movers=more_movers(groups.movers, length),
+        heaps=grown(groups.heaps, 2 * length),
         **{name: grown(column, length) for name, column in columns.items()},
     )
 
@@ -81,9 +81,8 @@ def share(groups: Groups, page: int) -> float:
 
 @inline
 def _refresh_tops(groups: Groups, group: int, place: int) -> None:
-    roots = groups.roots[group]
-    cached = groups.pages[roots.cached].key if roots.cached else _NO_KEY
-    others = groups.pages[roots.others].key if roots.others else _NO_KEY
+    cached = groups.pages[groups.heaps[2 * group + 1].root].key
+    others = groups.pages[groups.heaps[2 * group].root].key
     groups.cached_key[place] = cached
     groups.movers.top[place] = groups.scale[place] * max(cached, others) + groups.shift[place]
 
@@ -93,15 +92,17 @@ def attach(groups: Groups, page: int, mask: int, y: float) -> None:
     """Put a whole page into the group of this mask, at the share y."""
     item, movers, new_place = groups.pages[page], groups.movers, groups.directory.live[0]
     group = item.group = find_or_add(groups.directory, mask, item.rate)
-    place, roots = groups.directory.entries[group].place, groups.roots[group]
+    place = groups.directory.entries[group].place
+    tally = groups.tally[0]
     if place == new_place:
-        movers.count[place], movers.total[place], movers.rate[place] = 0.0, 0.0, item.rate
-        groups.scale[place], groups.shift[place] = 1.0, 0.0
+        tally.uneven, tally.rate = tally.uneven or 0 < tally.rate != item.rate, item.rate
+        movers.count[place], movers.rate[place] = 0.0, item.rate
+        tally.empty += 1
+    if movers.count[place] == 0:
+        movers.total[place], groups.scale[place], groups.shift[place] = 0.0, 1.0, 0.0
+        tally.empty -= 1
     item.key = (y - groups.shift[place]) / groups.scale[place]
-    if item.cached:
-        roots.cached = pairing.insert(groups.pages, roots.cached, page)
-    else:
-        roots.others = pairing.insert(groups.pages, roots.others, page)
+    pairing.insert(groups.pages, groups.heaps[2 * group + item.cached], page)
     movers.count[place] += 1
     movers.total[place] += y
     _refresh_tops(groups, group, place)
@@ -112,25 +113,31 @@ def detach(groups: Groups, page: int) -> int:
     """Take a page out of its group, leaving it whole, and return the group's mask."""
     item, directory, movers = groups.pages[page], groups.directory, groups.movers
     group = item.group
-    place, roots = directory.entries[group].place, groups.roots[group]
+    place = directory.entries[group].place
     mask = directory.masks[place]
     movers.count[place] -= 1
     movers.total[place] -= groups.scale[place] * item.key + groups.shift[place]
     item.group = WHOLE
-    root = pairing.delete(groups.pages, roots.cached if item.cached else roots.others, page)
-    if item.cached:
-        roots.cached = root
-    else:
-        roots.others = root
-    if movers.count[place]:
-        _refresh_tops(groups, group, place)
-    else:
-        discard(directory, group)
-        last = directory.live[0]
-        copy_mover(movers, last, place)
-        groups.scale[place], groups.shift[place] = groups.scale[last], groups.shift[last]
-        groups.cached_key[place] = groups.cached_key[last]
+    pairing.delete(groups.pages, groups.heaps[2 * group + item.cached], page)
+    _refresh_tops(groups, group, place)
+    movers.total[place] *= movers.count[place] > 0
+    groups.tally[0].empty += movers.count[place] == 0
     return mask
+
+
+@inline
+def sweep(groups: Groups) -> None:
+    """Discard the empty groups once they are many. Most fill again soon, so they linger."""
+    directory, movers, tally = groups.directory, groups.movers, groups.tally[0]
+    if tally.empty > 6 + directory.live[0] // 8:
+        tally.empty = 0
+        for place in range(directory.live[0] - 1, -1, -1):
+            if movers.count[place] == 0:
+                discard(directory, directory.groups[place])
+                last = directory.live[0]
+                copy_mover(movers, last, place)
+                groups.scale[place], groups.shift[place] = groups.scale[last], groups.shift[last]
+                groups.cached_key[place] = groups.cached_key[last]
 
 
 @inline
@@ -171,10 +178,11 @@ def unqueue(groups: Groups, page: int) -> None:
 
 @inline
 def top_page(groups: Groups, place: int) -> int:
-    roots = groups.roots[groups.directory.groups[place]]
-    if roots.others and groups.pages[roots.others].key > groups.cached_key[place]:
-        return roots.others
-    return roots.cached
+    group = groups.directory.groups[place]
+    others = groups.heaps[2 * group].root
+    if groups.pages[others].key > groups.cached_key[place]:
+        return others
+    return groups.heaps[2 * group + 1].root
 
 
 @vectorized
@@ -194,9 +202,9 @@ def follow_growth(groups: Groups) -> None:
     for place in range(groups.directory.live[0] if _compose(groups) else 0):
         if groups.scale[place] > _FOLD_AT:
             group = groups.directory.groups[place]
-            roots, scale, shift = groups.roots[group], groups.scale[place], groups.shift[place]
-            total = pairing.rekey(groups.pages, roots.cached, scale, shift)
-            total += pairing.rekey(groups.pages, roots.others, scale, shift)
+            scale, shift = groups.scale[place], groups.shift[place]
+            total = pairing.rekey(groups.pages, groups.heaps[2 * group + 1].root, scale, shift)
+            total += pairing.rekey(groups.pages, groups.heaps[2 * group].root, scale, shift)
             groups.movers.total[place], groups.scale[place], groups.shift[place] = total, 1.0, 0.0
             _refresh_tops(groups, group, place)
 
@@ -214,10 +222,9 @@ def evict_greedily(groups: Groups) -> int:
             if y > best_share:
                 best, best_share = place, y
         group = groups.directory.groups[best]
-        roots = groups.roots[group]
-        victim = roots.cached
-        roots.cached = pairing.delete(groups.pages, victim, victim)
-        roots.others = pairing.insert(groups.pages, roots.others, victim)
+        victim = groups.heaps[2 * group + 1].root
+        pairing.delete(groups.pages, groups.heaps[2 * group + 1], victim)
+        pairing.insert(groups.pages, groups.heaps[2 * group], victim)
         _refresh_tops(groups, group, best)
     groups.pages[victim].cached = False
     return victim

@@ -1,55 +1,83 @@
 """Pairing heaps of pages, largest key on top. The links live in the pages' own records.
 
-A heap is named by its root, and 0 is the empty heap. `before` is a page's left sibling, or its
-parent if it has none.
+`before` is a page's left sibling, or its parent if it has none. Most pages arrive in falling order
+of key. Each then hangs under the one before, which makes the heap a path, where every operation
+takes constant time.
 """
 
-from ocpkit_caching._chunk import Array
+from typing import Any
+
+from ocpkit_caching._chunk import Array, record
 from ocpkit_caching._compiled import inline, routine
+
+HEAP = record(root="u4", last="u4")
+"""`last` is the latest arrival, or any other page of the heap. Both are 0 in an empty heap."""
 
 
 @inline
-def meld(pages: Array, first: int, second: int) -> int:
-    if first == 0 or second == 0:
-        return first + second
+def _hang(pages: Array, parent: int, page: int) -> None:
+    pages[page].before, pages[page].sibling = parent, pages[parent].child
+    pages[pages[parent].child].before = page  # Record 0 is a sink for such writes.
+    pages[parent].child = page
+
+
+@inline
+def _meld(pages: Array, first: int, second: int) -> int:
     if pages[second].key > pages[first].key:
         first, second = second, first
-    winner, loser = pages[first], pages[second]
-    loser.before, loser.sibling = first, winner.child
-    pages[winner.child].before = second  # Record 0 is a sink for such writes.
-    winner.child = second
+    _hang(pages, first, second)
     return first
 
 
 @inline
-def insert(pages: Array, root: int, page: int) -> int:
+def insert(pages: Array, heap: Any, page: int) -> None:
     pages[page].child = 0
-    return meld(pages, root, page)
+    if heap.root == 0:
+        heap.root = page
+    elif pages[page].key <= pages[heap.last].key:
+        _hang(pages, heap.last, page)
+    else:
+        heap.root = _meld(pages, heap.root, page)
+    heap.last = page
 
 
 @routine
-def delete(pages: Array, root: int, page: int) -> int:
-    """Remove any page, and return the new root."""
-    link = pages[page]
-    if page == root:
-        root = 0
-    else:
-        if pages[link.before].child == page:
-            pages[link.before].child = link.sibling
-        else:
-            pages[link.before].sibling = link.sibling
-        pages[link.sibling].before = link.before
-    child, pairs = link.child, 0
+def _merge_siblings(pages: Array, child: int) -> int:
+    """Meld them in pairs from the left, and then the pairs from the right."""
+    pairs = 0
     while child:
         second = pages[child].sibling
         following = pages[second].sibling if second else 0
-        pair = meld(pages, child, second)
+        pair = _meld(pages, child, second) if second else child
         pages[pair].sibling, pairs, child = pairs, pair, following
-    merged = 0
+    merged, pairs = pairs, pages[pairs].sibling
     while pairs:
         following = pages[pairs].sibling
-        merged, pairs = meld(pages, pairs, merged), following
-    return meld(pages, root, merged)
+        merged, pairs = _meld(pages, pairs, merged), following
+    return merged
+
+
+@inline
+def delete(pages: Array, heap: Any, page: int) -> None:
+    """Remove any page. Its children, merged, take its place."""
+    link = pages[page]
+    heir = link.child
+    if heir and pages[heir].sibling:
+        heir = _merge_siblings(pages, heir)
+    if page == heap.last:
+        heap.last = heir if heir or page == heap.root else link.before
+    if page == heap.root:
+        heap.root = heir
+        return
+    if heir:
+        pages[heir].sibling, pages[link.sibling].before = link.sibling, heir
+    else:
+        heir = link.sibling
+    pages[heir].before = link.before
+    if pages[link.before].child == page:
+        pages[link.before].child = heir
+    else:
+        pages[link.before].sibling = heir
 
 
 @routine

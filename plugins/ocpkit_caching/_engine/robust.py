@@ -46,7 +46,7 @@ class Robust(PageKeeper):
             np.zeros(2, dtype=QUEUE),
             flow.no_movers(),
             *(np.zeros(0, dtype=np.int32), np.zeros(0), np.zeros(0)),
-            np.zeros(1, dtype=record(live="i8", cached="i8")),
+            np.zeros(1, dtype=record(rate="f8", uneven="?", live="i8", cached="i8")),
             size,
         )
 
@@ -93,10 +93,12 @@ def _take_out(state: _State, page: int) -> None:
 
 @inline
 def _put_in(state: _State, page: int, weight: float) -> None:
-    place, movers = state.tally[0].live, state.movers
-    state.tally[0].live += 1
+    tally, movers, rate = state.tally[0], state.movers, flow.rate_of(weight)
+    place = tally.live
+    tally.live += 1
     movers.count[place], movers.total[place], movers.top[place] = 1.0, 0.0, 0.0
-    movers.rate[place] = flow.rate_of(weight)
+    movers.rate[place] = rate
+    tally.uneven, tally.rate = tally.uneven or 0 < tally.rate != rate, rate
     state.owners[place], state.pages[page].place = page, place + 1
 
 
@@ -124,7 +126,7 @@ def _cover(state: _State, first: Groups, second: Groups) -> None:
         if deficit <= flow.TIGHT:
             return
         _set_pushes(state, left)
-        place = flow.advance(state.movers, tally.live, deficit)
+        place = flow.advance(state.movers, tally.live, deficit, not tally.uneven)
         if place < 0:
             return
         page = state.owners[place]

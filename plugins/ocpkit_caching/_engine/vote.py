@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, grown, record
-from ocpkit_caching._compiled import inline, kernel, prefetch, prefetch_page
+from ocpkit_caching._compiled import inline, kernel, prefetch_page, prefetch_victims
 from ocpkit_caching._engine.directory import (
     Directory,
     discard,
@@ -32,7 +32,7 @@ class _Ballot(NamedTuple):
 
 
 class Vote(PageKeeper):
-    PAGE = record(newer="i4", older="i4", queue="i4", cached="?")
+    PAGE = record(newer="u4", older="u4", queue="u4", cached="?")
 
     def __init__(self, size: int) -> None:
         super().__init__()
@@ -92,10 +92,10 @@ def _serve(
         if not has_spare(ballot.directory, len(advice)):
             return t
         prefetch_page(pages, requests, t)
+        prefetch_victims(pages, advice, t, ballot.size)
         page = requests[t]
         _leave_group(ballot, page)
         for expert in range(len(advice)):
-            prefetch(pages, max(advice[expert, min(t + 4, stop - 1)], 0))
             dropped = advice[expert, t]
             if dropped > 0 and pages[dropped].cached:
                 mask = _leave_group(ballot, dropped) | (1 << expert)

@@ -6,8 +6,8 @@ from ocpkit_caching._chunk import Array, record
 from ocpkit_caching._compiled import inline
 from ocpkit_caching._policies.policy import Policy
 
-LINK = record(newer="i4", older="i4", queue="i4", mark="i4")
-QUEUE = record(newest="i4", oldest="i4", length="i8")
+LINK = record(newer="u4", older="u4", queue="u4", mark="i4")
+QUEUE = record(newest="u4", oldest="u4", length="i8")
 """Queues count from 1. The spare `mark` is the policy's own."""
 
 
