@@ -5,7 +5,7 @@ and `OnlineBoxCovering` decide one row at a time. Plugins subclass `Problem`, `P
 `OnlineBaseline`.
 """
 
-from ocpkit import files, offline
+from ocpkit import files, offline, testing
 from ocpkit._algorithms.stepwise import OnlineBoxCovering, OnlineCovering
 from ocpkit._errors import (
     InputError,
@@ -15,6 +15,9 @@ from ocpkit._errors import (
     PredictorError,
     SolverError,
 )
+from ocpkit._experiments.outcome import Cell, Sweep
+from ocpkit._experiments.sweep import sweep
+from ocpkit._experiments.toml import read_experiment
 from ocpkit._instance import Instance
 from ocpkit._job import Job
 from ocpkit._parameters import parameter
@@ -26,6 +29,7 @@ from ocpkit._row import Row
 from ocpkit._run import live_job, run
 
 __all__ = [
+    "Cell",
     "Context",
     "Defaults",
     "Entry",
@@ -45,10 +49,14 @@ __all__ = [
     "Row",
     "Series",
     "SolverError",
+    "Sweep",
     "files",
     "hookimpl",
     "live_job",
     "offline",
     "parameter",
+    "read_experiment",
     "run",
+    "sweep",
+    "testing",
 ]

@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -11,12 +11,15 @@ import numpy as np
 from ocpkit._algorithms.mixers import ALGORITHMS
 from ocpkit._errors import InputError, quoted, unknown
 from ocpkit._instance import Instance
-from ocpkit._parameters import build, fields, join_spec, spec_of, split_spec
+from ocpkit._parameters import build, convert, fields, join_spec, spec_of, split_spec
 from ocpkit._predictor import OnlineBaseline, Predictor
 from ocpkit._problem import Problem
 from ocpkit._registry import Registry
 
 MOST_PREDICTORS = 1024
+
+COUNT = "k"
+"""What a sweep calls the number of predictors. It takes the listed ones in turn."""
 
 
 @attrs.frozen(eq=False)
@@ -71,6 +74,7 @@ class Resolver:
     registry: Registry
     problem: Problem
     instance: Instance
+    varied: Mapping[str, Any] = attrs.field(factory=dict)
 
     def lineup(self, predictors: Any, baselines: Any, algorithms: Any) -> Lineup:
         """Resolve what the user named; None stands for the problem's default."""
@@ -81,7 +85,10 @@ class Resolver:
                 raise unknown("algorithm", name, ALGORITHMS)
         if predictors is None:
             predictors = defaults.predictors or self._plain_predictors()
-        wanted = listed(predictors)
+        wanted = [self._without_varied(value) for value in listed(predictors)]
+        if COUNT in self.varied and wanted:
+            k = convert(self.varied[COUNT], (int,), COUNT)
+            wanted = [wanted[s % len(wanted)] for s in range(min(k, MOST_PREDICTORS + 1))]
         if len(wanted) > MOST_PREDICTORS:
             raise InputError(
                 f"{len(wanted)} predictors are too many: the limit is {MOST_PREDICTORS}"
@@ -119,6 +126,9 @@ class Resolver:
                 return adapted
             raise InputError(f"{quoted(value)} is not a predictor for {self.problem.name}")
         self._check_scope(value)
+        if varied := self._varied_for(type(value)):
+            given = {key: getattr(value, f.name) for key, f in fields(type(value)).items()}
+            value = build(type(value), given | varied, value.name)
         for field in fields(type(value)).values():
             if field.metadata.get("nested"):
                 object.__setattr__(value, field.name, self.predictor(getattr(value, field.name)))
@@ -130,6 +140,18 @@ class Resolver:
             raise InputError(f"{quoted(value)} is not an OnlineBaseline")
         self._check_scope(value)
         return value
+
+    def _varied_for(self, cls: Any) -> dict[str, Any]:
+        names = {key: (key, f"{cls.name}.{key}") for key in fields(cls)}
+        return {key: self.varied[n] for key in names for n in names[key] if n in self.varied}
+
+    def _without_varied(self, value: Any) -> Any:
+        """Leave a varied parameter out of a spec, so that its name is the same in every cell."""
+        if not (self.varied and isinstance(value, str) and "=" in value):
+            return value
+        name, pairs = split_spec(value)
+        hidden = {key.removeprefix(f"{name}.") for key in self.varied}
+        return join_spec(name, [pair for pair in pairs if pair[0].replace("-", "_") not in hidden])
 
     def _check_scope(self, value: Any) -> None:
         if getattr(value, "problem", "*") not in ("*", self.problem.name):
@@ -153,7 +175,8 @@ class Resolver:
                 values[key] = join_spec(value, pairs[position + 1 :])
                 break
             values[key] = value
-        built = build(offer.cls, values, name)
+        varied = self._varied_for(offer.cls) if kind == "predictor" else {}
+        built = build(offer.cls, values | varied, name)
         return self.predictor(built) if nested else built
 
     def _plain_predictors(self) -> list[str]:

@@ -54,6 +54,8 @@ class Request:
     benchmarks: Any = None
     plugins: Sequence[Any] = ()
     options: Mapping[str, Any] = attrs.field(factory=dict)
+    varied: Mapping[str, Any] = attrs.field(factory=dict)
+    """Predictors' parameters that a sweep sets, as `key` or `name.key`, and their count `k`."""
 
     def benchmark_names(self) -> list[str]:
         names = listed(BENCHMARKS if self.benchmarks is None else self.benchmarks)

@@ -157,7 +157,8 @@ class Result:
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw cumulative cost against the benchmarks, as PNG, SVG or PDF."""
-        from ocpkit._output.plots import cost_figure, save_figure
+        from ocpkit._output.figures import save_figure
+        from ocpkit._output.run_plots import cost_figure
 
         save_figure(cost_figure(self), path)
 
@@ -180,12 +181,7 @@ class Result:
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> "Result":
         """Undo `to_dict`. Keys that this version does not know are ignored."""
-        schema = record.get("schema") if isinstance(record, Mapping) else None
-        if schema != SCHEMA:
-            newer = isinstance(schema, int) and schema > SCHEMA
-            raise InputError(
-                f"it has schema {schema}; upgrade ocpkit to read it" if newer else "it is no result"
-            )
+        check_schema(record)
         try:
             values = _known(cls, record)
             values["benchmarks"] = {
@@ -208,6 +204,14 @@ class Result:
         from ocpkit._output.markup import as_html
 
         return as_html(run_sheet(self))
+
+
+def check_schema(record: Any) -> None:
+    schema = record.get("schema") if isinstance(record, Mapping) else None
+    if not isinstance(schema, int):
+        raise InputError("it is no result of ocpkit")
+    if schema != SCHEMA:
+        raise InputError(f"it has schema {schema}; upgrade ocpkit to read it")
 
 
 def _known(cls: type, record: Mapping[str, Any]) -> dict[str, Any]:

@@ -25,6 +25,8 @@ from ocpkit.offline import Bounds, Optimum
 
 Progress: TypeAlias = Callable[[str, float | None], None]
 
+_CHOICES = ("predictors", "baselines", "algorithms", "benchmarks")
+
 
 def run(
     problem: Any,
@@ -51,17 +53,8 @@ def run(
     progress: called with what is being done, and the share done or None.
     options: any other flag of `ocp-run`, such as seed, limit, time_limit or cache_size.
     """
-    request = Request(
-        problem=problem,
-        inputs=inputs_of(input),
-        predictors=predictors,
-        baselines=baselines,
-        algorithms=algorithms,
-        benchmarks=benchmarks,
-        plugins=[plugins] if isinstance(plugins, str | os.PathLike) else list(plugins),
-        options=options,
-    )
-    return execute(request, record, progress)
+    options |= dict(zip(_CHOICES, (predictors, baselines, algorithms, benchmarks), strict=True))
+    return execute(request_of(problem, input, plugins, options), record, progress)
 
 
 def live_job(
@@ -84,6 +77,18 @@ def live_job(
         raise InputError(f"{oracles[0]} is an oracle: it needs the whole input, so use ocpkit.run")
     needed = [m for m in lineup.baselines if any(m in own for own in lineup.algorithms.values())]
     return live.job(attrs.evolve(lineup, baselines=needed), False, lambda task, share: None)
+
+
+def request_of(problem: Any, input: Any, plugins: Any, options: dict[str, Any]) -> Request:
+    """Gather keyword arguments, as `run` and `sweep` take them."""
+    chosen: dict[str, Any] = {key: options.get(key) for key in _CHOICES}
+    return Request(
+        problem=problem,
+        inputs=inputs_of(input),
+        plugins=[plugins] if isinstance(plugins, str | os.PathLike) else list(plugins),
+        options={key: value for key, value in options.items() if key not in _CHOICES},
+        **chosen,
+    )
 
 
 def execute(request: Request, record: bool | None, progress: Progress | None) -> Result:
@@ -143,7 +148,7 @@ class Run:
 
     def lineup(self) -> Lineup:
         request = self.request
-        resolver = Resolver(self.registry, self.problem, self.instance)
+        resolver = Resolver(self.registry, self.problem, self.instance, request.varied)
         return resolver.lineup(request.predictors, request.baselines, request.algorithms)
 
     def optimum(self) -> Optimum:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ocpkit._errors import InputError, PluginError, quoted
+from ocpkit._experiments.sweep import Execution
 from ocpkit._parameters import fields, kinds
 from ocpkit._registry import Registry
 from ocpkit._request import Settings
@@ -29,8 +30,8 @@ def first_look(arguments: Sequence[str]) -> argparse.Namespace:
     """Parse only what decides which other flags exist."""
     parser = _Parser(add_help=False, allow_abbrev=False)
     parser.add_argument("--problem")
+    parser.add_argument("--experiment")
     parser.add_argument("--plugin", action="append", default=[])
-    parser.add_argument("--traceback", action="store_true")
     return parser.parse_known_args(arguments)[0]
 
 
@@ -96,6 +97,18 @@ def _parser(registry: Registry, problem: type | None) -> _Parser:
         add(f"--{kind}", action="append", metavar="NAMES", help=text)
     _add_fields(group, Settings)
 
+    group = parser.add_argument_group("experiments")
+    add = group.add_argument
+    add("--experiment", metavar="FILE.toml", help="read flags from a file; those given here win")
+    add(
+        "--sweep",
+        action="append",
+        default=[],
+        metavar="NAME=V1,V2",
+        help="vary a flag, a predictor's parameter, or k, the number of predictors; repeatable",
+    )
+    _add_fields(group, Execution)
+
     add = parser.add_argument_group("output").add_argument
     add(
         "--format", choices=["table", "json", "csv"], help="(default: table, or by --output's name)"
@@ -104,6 +117,7 @@ def _parser(registry: Registry, problem: type | None) -> _Parser:
     add("--decisions", metavar="FILE.csv", help="write every step's decision")
     add("--plot", metavar="FILE", help="draw the result, as .png, .svg or .pdf")
     add("--report", metavar="FILE.html", help="write a self-contained page")
+    add("--metric", metavar="NAME", help="what a sweep shows, such as cost (default: ratio_to_opt)")
 
     _add_fields(parser.add_argument_group("reading files (detected unless given)"), Reading)
     if problem:

@@ -1,14 +1,13 @@
 """Stopping at Ctrl-C, whatever is running."""
 
 import contextlib
-import multiprocessing
 import os
 import signal
-import sys
 import threading
 from collections.abc import Iterator
 from typing import Any, NoReturn
 
+from ocpkit._child import stop_children
 from ocpkit._cli.stderr import say
 
 INTERRUPTED = 130
@@ -16,11 +15,7 @@ INTERRUPTED = 130
 
 def leave() -> NoReturn:
     """Exit now, with no child left, and without waiting for a thread that is compiling."""
-    for child in multiprocessing.active_children():
-        child.kill()
-        child.join()
-    if solvers := sys.modules.get("ocpkit.offline._process"):
-        solvers.stop_solvers()
+    stop_children()
     say("interrupted")
     os._exit(INTERRUPTED)
 

@@ -6,13 +6,18 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
+from typing import Any
+
+import attrs
 
 from ocpkit._cli import flags, interrupt, listing, stderr
 from ocpkit._cli.outputs import Outputs
 from ocpkit._errors import InputError, OcpError, PredictorError, described
+from ocpkit._experiments import toml
+from ocpkit._experiments.sweep import Execution, execute_sweep
+from ocpkit._parameters import build, fields
 from ocpkit._registry import discover
-from ocpkit._request import Request
-from ocpkit._run import execute
+from ocpkit._run import execute, request_of
 from ocpkit.files import Source
 
 
@@ -45,10 +50,15 @@ def _explained(error: Exception) -> str:
 
 def _command(arguments: Sequence[str]) -> int:
     early = flags.first_look(arguments)
-    registry = discover(map(Source, early.plugin))
-    problem = None if early.problem is None else registry.get("problem", early.problem).cls
+    settings = toml.load(early.experiment) if early.experiment else {}
+    plugins = [*settings.pop("plugins", ()), *early.plugin]
+    registry = discover(map(Source, plugins))
+    name = early.problem or settings.get("problem")
+    problem = None if name is None else registry.get("problem", name).cls
     parsed = flags.parse(arguments, registry, problem)
-    outputs = Outputs.of(parsed)
+    vary = {**settings.pop("vary", {}), **_swept(parsed.sweep)}
+    settings |= _given(parsed)
+    outputs = Outputs.of({key: settings.pop(key, None) for key in toml.OUTPUTS})
     if parsed.list:
         found = listing.catalogue(registry, problem)
         as_json = outputs.format == "json"
@@ -57,25 +67,36 @@ def _command(arguments: Sequence[str]) -> int:
     if problem is None:
         names = ", ".join(offer.cls.name for offer in registry.of("problem"))
         raise InputError(f"choose a problem with --problem: {names}; see --help")
-    request = _request(parsed)
-    outputs.check(request)
-    with stderr.progress_bar() as progress:
-        result = execute(request, outputs.record, progress)
-    outputs.write(result)
-    return 0
-
-
-def _request(parsed: argparse.Namespace) -> Request:
-    names = {
-        f"{kind}s": ",".join(given) if (given := getattr(parsed, kind)) else None
-        for kind in ("predictor", "baseline", "algorithm", "benchmark")
-    }
-    options = {
-        key.removeprefix(flags.OPTION): value
-        for key, value in vars(parsed).items()
-        if key.startswith(flags.OPTION)
-    }
-    inputs = parsed.input or [None]
-    return Request(
-        problem=parsed.problem, inputs=inputs, plugins=parsed.plugin, options=options, **names
+    how = {key: settings.pop(key) for key in fields(Execution) if key in settings}
+    inputs = settings.pop("input", None) or [None]
+    request = attrs.evolve(
+        request_of(settings.pop("problem"), None, plugins, settings), inputs=inputs
     )
+    outputs.check(request, sweeping=bool(vary or how))
+    with stderr.progress_bar() as progress:
+        if vary or how:
+            outcome: Any = execute_sweep(request, vary, build(Execution, how, ""), progress)
+        else:
+            outcome = execute(request, outputs.record, progress)
+    outputs.write(outcome)
+    return 1 if getattr(outcome, "failures", None) else 0
+
+
+def _swept(specs: list[str]) -> dict[str, str]:
+    vary: dict[str, str] = {}
+    for name, equals, values in (spec.partition("=") for spec in specs):
+        if not equals or name in vary:
+            raise InputError(f"write each --sweep once, as {name}=V1,V2,...")
+        vary[name] = values
+    return vary
+
+
+def _given(parsed: argparse.Namespace) -> dict[str, Any]:
+    """Name the flags that were given as the library names them."""
+    given = {key: getattr(parsed, key) for key in ("problem", "input", *toml.OUTPUTS)}
+    for kind in ("predictor", "baseline", "algorithm", "benchmark"):
+        given[f"{kind}s"] = getattr(parsed, kind) and ",".join(getattr(parsed, kind))
+    for key, value in vars(parsed).items():
+        if key.startswith(flags.OPTION):
+            given[key.removeprefix(flags.OPTION)] = value
+    return {key: value for key, value in given.items() if value is not None}

@@ -1,16 +1,20 @@
 """Where `ocp-run` writes, and in what form."""
 
-import argparse
 import json
 import os
 import sys
+from collections.abc import Mapping
+from typing import Any
 
 import attrs
 
-from ocpkit._errors import InputError
+from ocpkit._errors import InputError, unknown
+from ocpkit._experiments.outcome import Sweep
 from ocpkit._output.atomic import check_writable, write_whole
+from ocpkit._output.figures import plot_format
 from ocpkit._output.layout import run_sheet
 from ocpkit._output.spreadsheet import as_csv, decisions_csv
+from ocpkit._output.sweep_layout import sweep_sheet
 from ocpkit._output.terminal import as_text
 from ocpkit._request import Request
 from ocpkit._result import Result
@@ -25,20 +29,27 @@ class Outputs:
     decisions: str | None
     plot: str | None
     report: str | None
+    metric: str | None
 
     @classmethod
-    def of(cls, parsed: argparse.Namespace) -> "Outputs":
-        output = None if parsed.output == "-" else parsed.output
+    def of(cls, given: Mapping[str, Any]) -> "Outputs":
+        output = None if given["output"] == "-" else given["output"]
         ending = os.path.splitext(output or "")[1][1:].lower()
-        chosen = parsed.format or (ending if ending in ("json", "csv") else "table")
-        return cls(chosen, output, parsed.decisions, parsed.plot, parsed.report)
+        chosen = given["format"] or (ending if ending in ("json", "csv") else "table")
+        if chosen not in ("table", "json", "csv"):
+            raise unknown("format", chosen, ("table", "json", "csv"))
+        return cls(**{**given, "format": chosen, "output": output})
 
     @property
     def record(self) -> bool | None:
         return True if self.decisions else None if self.plot or self.report else False
 
-    def check(self, request: Request) -> None:
+    def check(self, request: Request, *, sweeping: bool) -> None:
         """Refuse, before the work, a path that cannot be written or that would lose data."""
+        if self.decisions if sweeping else self.metric:
+            raise InputError("--decisions goes with a single run, and --metric with a sweep")
+        if self.plot:
+            plot_format(self.plot)
         paths = [p for p in (self.output, self.decisions, self.plot, self.report) if p is not None]
         taken = {os.path.realpath(path) for path in request.files() if os.path.isfile(path)}
         for path in paths:
@@ -47,19 +58,28 @@ class Outputs:
                 raise InputError(f"{path}: it is also an input or another output of this run")
             taken.add(os.path.realpath(path))
 
-    def write(self, result: Result) -> None:
+    def write(self, outcome: Result | Sweep) -> None:
+        """Write the files even if standard output has been closed."""
+        try:
+            self.emit(self._text(outcome))
+        finally:
+            if isinstance(outcome, Result) and self.decisions:
+                write_whole(self.decisions, decisions_csv(outcome))
+            extra = [self.metric] if isinstance(outcome, Sweep) else []
+            if self.plot:
+                outcome.plot(self.plot, *extra)
+            if self.report:
+                outcome.report(self.report, *extra)
+
+    def _text(self, outcome: Result | Sweep) -> str:
         if self.format == "json":
-            self.emit(json.dumps(result.to_dict(), indent=2, allow_nan=False))
-        elif self.format == "csv":
-            self.emit(as_csv(result.rows()).removesuffix("\n"))
-        else:
-            self.emit(as_text(run_sheet(result), styled=not self.output and sys.stdout.isatty()))
-        if self.decisions:
-            write_whole(self.decisions, decisions_csv(result))
-        if self.plot:
-            result.plot(self.plot)
-        if self.report:
-            result.report(self.report)
+            return json.dumps(outcome.to_dict(), indent=2, allow_nan=False)
+        if self.format == "csv":
+            return as_csv(outcome.rows()).removesuffix("\n")
+        sheet = (
+            sweep_sheet(outcome, self.metric) if isinstance(outcome, Sweep) else run_sheet(outcome)
+        )
+        return as_text(sheet, styled=not self.output and sys.stdout.isatty())
 
     def emit(self, text: str) -> None:
         if self.output:

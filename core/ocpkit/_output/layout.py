@@ -82,12 +82,12 @@ def run_sheet(result: "Result") -> Sheet:
         "": lambda e: e.name + (" *" if e.oracle else ""),
         "role": lambda e: e.role,
         "cost": lambda e: "dropped" if e.failure else number(e.cost),
-        "fractional": lambda e: number(e.fractional_cost),
+        "× OPT": lambda e: ratio_span(result._ratios(e)["ratio_to_opt"]),
     }
     for key in dict.fromkeys(key for entry in entries for key in entry.details):
         if any(entry.details.get(key, entry.cost) != entry.cost for entry in entries):
             columns[key.replace("_", " ")] = lambda e, key=key: _figure(key, e.details.get(key))  # type: ignore[misc]
-    columns["× OPT"] = lambda e: ratio_span(result._ratios(e)["ratio_to_opt"])
+    columns["fractional"] = lambda e: number(e.fractional_cost)
     columns["× DYNAMIC"] = lambda e: (
         ratio_span(result._ratios(e)["ratio_to_dynamic"], 2) if e.role == "algorithm" else ""
     )

@@ -7,6 +7,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ocpkit._child import ChildDied, child
+from ocpkit._errors import SolverError
+from ocpkit.offline import _in_child
 from ocpkit.offline._bounds import Bounds
 
 Floats = NDArray[np.float64]
@@ -45,6 +48,15 @@ class Program:
         self._entries.append((rows.astype(np.intp), columns.astype(np.intp), data.astype(float)))
 
 
+def _ask(solve: Any, request: _in_child.Message, seconds: float) -> _in_child.Message | None:
+    try:
+        return child(_in_child.PRELOAD).call(solve, request, seconds=seconds)
+    except TimeoutError:
+        return None
+    except ChildDied as error:
+        raise SolverError(f"OR-Tools failed ({error}); --benchmark none runs without it") from None
+
+
 def minimize(
     program: Program, known: Bounds, time_limit: float, *, relax: bool = False
 ) -> tuple[Bounds, Floats | None]:
@@ -57,8 +69,6 @@ def minimize(
     if known.exact or time_limit <= 0 or size > _MOST_NONZEROS_A_SECOND * max(time_limit, 1):
         return known, None
     from scipy.sparse import csr_matrix
-
-    from ocpkit.offline._process import ask
 
     costs, sides = np.concatenate(program._costs), np.concatenate(program._sides)
     integral = np.concatenate(program._integral) & (not relax)
@@ -79,7 +89,7 @@ def minimize(
         "seconds": min(time_limit, 1e7),
     }
     # The solver stops itself, with bounds to report; the kill is for when it does not.
-    reply = ask(request, 1.05 * time_limit + 1.5)
+    reply = _ask(_in_child.minimize, request, 1.05 * time_limit + 1.5)
     if reply is None or "values" not in reply:
         return known, None
     lower = float(reply["lower"]) / scale
@@ -106,8 +116,6 @@ def min_cost_flow(
     """
     if time_limit <= 0:
         return None
-    from ocpkit.offline._process import ask
-
     true = np.asarray(costs, dtype=np.float64)
     room = 2.0**61 / max(np.size(supplies) + 1, true.size)
     largest = float(np.abs(true).max())
@@ -127,7 +135,7 @@ def min_cost_flow(
             "costs": rounded.astype(np.int64),
             "supplies": np.asarray(supplies, dtype=np.int64),
         }
-        reply = ask(request, time_limit)
+        reply = _ask(_in_child.min_cost_flow, request, time_limit)
         if reply is not None and "flows" in reply:
             return reply["flows"], rounded * grid
         if reply is None or reply["status"] != "BAD_COST_RANGE":

@@ -25,7 +25,9 @@ GONE, WHOLE = 0, -1
 """The `group` of a page with y = 1, and of one that no adviser has dropped, so that y = 0."""
 
 PAGE = record(key="f8", rate="f8", child="u4", sibling="u4", before="u4", group="i4", cached="?")
-_TALLY = record(rate="f8", uneven="?", empty="i8", present="i8", cached="i8", first_gone="u4", last_gone="u4")
+_TALLY = record(
+    rate="f8", uneven="?", empty="i8", present="i8", cached="i8", first_gone="u4", last_gone="u4"
+)
 _FOLD_AT = 1000.0
 
 

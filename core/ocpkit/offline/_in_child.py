@@ -1,37 +1,15 @@
-"""The child process that OR-Tools runs in: a script that needs nothing from ocpkit."""
+"""The calls into OR-Tools. They run only in the child process."""
 
-import ctypes
-import io
-import os
-import signal
-import sys
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Message = dict[str, NDArray[Any]]
+Message = dict[str, Any]
 
-_PR_SET_PDEATHSIG = 1
-
-
-def send(stream: IO[bytes], message: dict[str, Any]) -> None:
-    body = io.BytesIO()
-    np.savez(body, **message)
-    stream.write(body.tell().to_bytes(8))
-    stream.write(body.getbuffer())
-    stream.flush()
+PRELOAD = "ortools.linear_solver.python.model_builder_helper"
 
 
-def receive(stream: IO[bytes]) -> Message:
-    size = int.from_bytes(stream.read(8))
-    body = stream.read(size)
-    if not size or len(body) < size:
-        raise EOFError
-    return dict(np.load(io.BytesIO(body), allow_pickle=False))
-
-
-def _minimize(request: Message) -> dict[str, Any]:
+def minimize(request: Message) -> Message:
     from ortools.linear_solver.python import model_builder_helper as ortools
     from scipy.sparse import csr_matrix
 
@@ -62,7 +40,7 @@ def _minimize(request: Message) -> dict[str, Any]:
     }
 
 
-def _min_cost_flow(request: Message) -> dict[str, Any]:
+def min_cost_flow(request: Message) -> Message:
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
     solver = SimpleMinCostFlow()
@@ -72,29 +50,3 @@ def _min_cost_flow(request: Message) -> dict[str, Any]:
     solver.set_nodes_supplies(np.arange(len(request["supplies"])), request["supplies"])
     status = solver.solve()
     return {"flows": solver.flows(arcs)} if status == solver.OPTIMAL else {"status": status.name}
-
-
-def _serve(parent: int) -> None:
-    # The parent decides when this process ends, and a killed parent takes it along.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        if os.getppid() != parent:
-            return
-    # Solvers print to standard output, so the replies get a descriptor of their own.
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    import ortools.linear_solver.python.model_builder_helper  # noqa: F401
-    import scipy.sparse  # noqa: F401
-
-    send(replies, {"ready": True})
-    while True:
-        try:
-            request = receive(sys.stdin.buffer)
-        except EOFError:
-            return
-        send(replies, (_min_cost_flow if "tails" in request else _minimize)(request))
-
-
-if __name__ == "__main__":
-    _serve(int(sys.argv[1]))

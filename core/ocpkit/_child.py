@@ -1,0 +1,143 @@
+"""Child processes that run functions, and that can be stopped at any moment.
+
+Each thread has its own children. A child serves call after call, because starting takes a while.
+"""
+
+import atexit
+import contextlib
+import ctypes
+import importlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import IO, Any
+
+_START_UP = 120.0
+_PR_SET_PDEATHSIG = 1
+
+
+class ChildDied(Exception):
+    """The argument is the last thing that it said, or its exit status."""
+
+
+class Child:
+    def __init__(self, preload: str) -> None:
+        self._owner = os.getpid()
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({self._owner})"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,  # Ctrl-C reaches the parent alone, which then decides.
+        )
+        self._preload: str | None = preload
+        _started.append(self)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def call(self, function: Callable[..., Any], *arguments: Any, seconds: float) -> Any:
+        """Return `function(*arguments)`. Past `seconds`, kill the child and raise TimeoutError."""
+        try:
+            if self._preload:
+                self._exchange((_load, self._preload), _START_UP)
+                self._preload = None
+            return self._exchange((function, *arguments), seconds)
+        except TimeoutError:
+            self.stop()
+            raise
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            raise ChildDied(self._last_words()) from None
+        except BaseException:
+            self.stop()
+            raise
+
+    def _last_words(self) -> str:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(1)
+        lines = []
+        with contextlib.suppress(ValueError):
+            self._log.seek(0)
+            lines = self._log.read().decode(errors="replace").strip().splitlines()
+        self.stop()
+        status = self._process.returncode
+        return lines[-1] if lines and status == 1 else f"exit status {status}"
+
+    def _exchange(self, message: tuple[Any, ...], seconds: float) -> Any:
+        reply: Future[Any] = Future()
+
+        def talk() -> None:
+            assert self._process.stdin and self._process.stdout
+            try:
+                _send(self._process.stdin, message)
+                reply.set_result(pickle.load(self._process.stdout))
+            except Exception as error:
+                reply.set_exception(error)
+
+        threading.Thread(target=talk, daemon=True).start()
+        return reply.result(min(seconds, threading.TIMEOUT_MAX))
+
+    def stop(self) -> None:
+        if self._owner != os.getpid():
+            return  # A forked copy must leave its parent's children alone.
+        self._process.kill()
+        self._process.wait()
+        for stream in (self._process.stdin, self._process.stdout, self._log):
+            with contextlib.suppress(OSError):
+                assert stream
+                stream.close()
+
+
+_started: list[Child] = []
+_children: dict[tuple[int, int, str], Child] = {}
+
+
+def child(preload: str) -> Child:
+    """Give this thread's child that has imported the module `preload`."""
+    key = (os.getpid(), threading.get_ident(), preload)
+    if key in _children and not _children[key].alive:
+        _children.pop(key).stop()
+    if key not in _children:
+        _children[key] = Child(preload)
+    return _children[key]
+
+
+@atexit.register
+def stop_children() -> None:
+    while _started:
+        _started.pop().stop()
+
+
+def _send(stream: IO[bytes], message: Any) -> None:
+    stream.write(pickle.dumps(message))
+    stream.flush()
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
+
+
+def serve(parent: int) -> None:
+    """Be the child. On Linux it dies with its parent, and elsewhere after the call at hand."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() != parent:
+            return
+    # Solvers and plugins may print, so the replies get a descriptor of their own.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    while True:
+        try:
+            function, *arguments = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
+        _send(replies, function(*arguments))

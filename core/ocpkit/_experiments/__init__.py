@@ -1,0 +1,1 @@
+"""Sweeps: the same run over a grid of values and seeds."""

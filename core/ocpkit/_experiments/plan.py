@@ -1,0 +1,207 @@
+"""From a request and the values to vary to a list of cells, each with a fingerprint."""
+
+import functools
+import hashlib
+import importlib.metadata
+import itertools
+import json
+import math
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from ocpkit._errors import InputError, unknown
+from ocpkit._lineup import COUNT, listed
+from ocpkit._parameters import fields, spec_of
+from ocpkit._registry import Offer
+from ocpkit._request import Request, Settings
+from ocpkit.files import Source
+from ocpkit.files._reading import Reading
+
+MOST_CELLS = 1_000_000
+
+
+@attrs.frozen(eq=False)
+class Task:
+    """One cell. Its values are split into options of the run and parameters of predictors."""
+
+    values: Mapping[str, Any]
+    seed: int
+    options: Mapping[str, Any]
+    varied: Mapping[str, Any]
+
+    def applied_to(self, request: Request) -> Request:
+        options = {**request.options, **self.options, "seed": self.seed}
+        options["threads"] = options.get("threads") or 1  # A sweep's unit of work is the cell.
+        return attrs.evolve(request, options=options, varied=self.varied)
+
+    def instance_key(self, request: Request) -> str:
+        """Cells with the same key have the same instances, and so the same OPT."""
+        synthetic = any(value is None for value in request.inputs)
+        options = {key: value for key, value in self.options.items() if key != "seed"}
+        return repr((sorted(options.items()), self.seed if synthetic else None))
+
+
+class Plan:
+    def __init__(self, request: Request, vary: Mapping[str, Any], repeat: int) -> None:
+        self.request = request
+        registry = request.registry(Source())
+        problem = request.problem_class(registry)
+        self.problem = problem.name
+        self.offers = _offers_in_use(request, registry.offers, problem)
+        self.axes = {name: _values(name, values) for name, values in vary.items()}
+        if repeat * math.prod(map(len, self.axes.values())) > MOST_CELLS:
+            raise InputError(f"the sweep has more than {MOST_CELLS:,} cells")
+        options = {*fields(problem), *fields(Settings), *fields(Reading)}
+        classes = [offer.cls for offer in self.offers if offer.kind == "predictor"]
+        classes += [type(p) for p in listed(request.predictors or []) if attrs.has(type(p))]
+        parameters = {COUNT, *(key for cls in classes for key in fields(cls))}
+        parameters |= {f"{spec_of(cls)}.{key}" for cls in classes for key in fields(cls)}
+        keys = {name: _keyword(name) for name in self.axes}
+        for name, key in keys.items():
+            if key not in options | parameters:
+                known = {key.replace("_", "-") for key in options} | parameters
+                raise unknown("name to sweep", name, known)
+        if len(set(keys.values())) < len(keys) or (repeat > 1 and "seed" in keys):
+            raise InputError("a name is swept twice; --repeat already varies the seed")
+        seed = request.settings().seed
+        self.tasks = []
+        for *chosen, extra in itertools.product(*self.axes.values(), range(repeat)):
+            values = dict(zip(self.axes, chosen, strict=True))
+            own = {keys[name]: value for name, value in values.items() if keys[name] in options}
+            varied = {keys[name]: value for name, value in values.items() if keys[name] not in own}
+            first = attrs.evolve(request, options=own).settings().seed if "seed" in own else seed
+            self.tasks.append(Task(values, first + extra, own, varied))
+        self.pipes: dict[str, bytes] = {}
+        """The contents of inputs that can be read only once."""
+        self._files = functools.cache(self._files_of)
+        self._digest = functools.cache(self._digest_of)
+
+    @functools.cached_property
+    def versions(self) -> dict[str, str]:
+        versions = {offer.package: offer.version for offer in self.offers}
+        return versions | {name: importlib.metadata.version(name) for name in ("ocpkit", "numpy")}
+
+    def files(self, task: Task) -> list[str]:
+        return self._files(json.dumps(task.values, default=str))
+
+    def _files_of(self, values: str) -> list[str]:
+        swept = {_keyword(name): value for name, value in json.loads(values).items()}
+        request = attrs.evolve(self.request, options={**self.request.options, **swept})
+        classes = [offer.cls for offer in self.offers if offer.kind == "predictor"]
+        marked = {
+            key for cls in classes for key, f in fields(cls).items() if f.metadata.get("file")
+        }
+        paths = request.files() + [v for k, v in swept.items() if k.rpartition(".")[2] in marked]
+        for path in paths:
+            if path not in self.pipes and not os.path.isfile(path) and not os.path.isdir(path):
+                self.pipes.update(_drained(path))
+        return paths
+
+    def content(self, path: str) -> bytes | None:
+        try:
+            with open(path, "rb") as file:
+                return file.read()
+        except OSError:
+            return None  # The cell that needs it will say what is wrong.
+
+    def _digest_of(self, path: str) -> str | None:
+        if path in self.pipes:
+            return hashlib.sha256(self.pipes[path]).hexdigest()
+        try:
+            with open(path, "rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        except OSError:
+            return None
+
+    @functools.cached_property
+    def _description(self) -> dict[str, Any]:
+        request = self.request
+        described = {"problem": _described(request.problem)}
+        described["inputs"] = list(map(_described, request.inputs))
+        for key in ("predictors", "baselines", "algorithms", "benchmarks"):
+            chosen = getattr(request, key)
+            described[key] = None if chosen is None else list(map(_described, listed(chosen)))
+        return {**described, "options": _each_described(request.options)}
+
+    def provenance(self, task: Task) -> dict[str, Any]:
+        """Everything that the cell's result depends on."""
+        options = {**self._description["options"], **_each_described(task.options)}
+        return {
+            **self._description,
+            "options": {k: v for k, v in options.items() if k not in ("seed", "threads")},
+            "predictor_parameters": _each_described(task.varied),
+            "seed": task.seed,
+            "sha256": {path: self._digest(path) for path in self.files(task)},
+            "versions": self.versions,
+        }
+
+
+def _keyword(name: str) -> str:
+    owner, dot, key = name.lstrip("-").rpartition(".")
+    return owner + dot + key.replace("-", "_")
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    values = values.split(",") if isinstance(values, str) else values
+    if not hasattr(values, "__iter__"):
+        raise InputError(f"the sweep over {name} needs a list of values")
+    found = [
+        _simple(value) for value in values if not (isinstance(value, str) and not value.strip())
+    ]
+    if not found or not all(isinstance(value, str | int | float) for value in found):
+        raise InputError(f"the sweep over {name} needs numbers or text, as in {name}=1,2,4")
+    return list(dict.fromkeys(found))
+
+
+def _simple(value: Any) -> Any:
+    """Read text as a number where it is written as one, and keep anything else as it is."""
+    if hasattr(value, "item") or isinstance(value, os.PathLike):
+        value = value.item() if hasattr(value, "item") else os.fspath(value)
+    if not isinstance(value, str):
+        return value if not isinstance(value, float) or math.isfinite(value) else str(value)
+    try:
+        number = json.loads(value) if value.strip()[0] in "-0123456789" else None
+    except ValueError:
+        number = None
+    return number if isinstance(number, int | float) and math.isfinite(number) else value.strip()
+
+
+def _described(value: Any) -> Any:
+    """Spell a value so that 100 and "100" agree. An object goes by a hash of its pickle."""
+    if value is None or isinstance(value, str | int | float | os.PathLike):
+        return None if value is None else str(value)
+    import cloudpickle
+
+    return f"{type(value).__name__} {hashlib.sha256(cloudpickle.dumps(value)).hexdigest()}"
+
+
+def _each_described(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _described(value) for key, value in values.items()}
+
+
+def _drained(path: str) -> dict[str, bytes]:
+    if path == "-":
+        return {path: sys.stdin.buffer.read()}
+    try:
+        with open(path, "rb") as pipe:
+            return {path: pipe.read()}
+    except (OSError, ValueError):
+        return {}
+
+
+def _offers_in_use(request: Request, offers: Sequence[Offer], problem: Any) -> list[Offer]:
+    """Find the classes that the request names, or that may be among its defaults."""
+    own = [offer for offer in offers if offer.cls is problem]
+    specs = [s for chosen in (request.predictors, request.baselines) for s in listed(chosen or [])]
+    words = {word for s in specs if isinstance(s, str) for word in s.replace("=", ":").split(":")}
+    return own + [
+        offer
+        for offer in offers
+        if offer.kind != "problem"
+        and offer.cls.problem in (problem.name, "*")
+        and (words & {offer.cls.name, offer.qualified} or request.predictors is None)
+    ]

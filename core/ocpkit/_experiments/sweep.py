@@ -1,0 +1,152 @@
+"""Running a sweep."""
+
+import os
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager
+from typing import Any
+
+import attrs
+
+from ocpkit._errors import InputError, OcpError, described, warn
+from ocpkit._experiments import workers
+from ocpkit._experiments.outcome import Cell, Sweep
+from ocpkit._experiments.plan import Plan, Task
+from ocpkit._experiments.store import Store, fingerprint
+from ocpkit._experiments.work import Parcel, Reply
+from ocpkit._parameters import build, parameter
+from ocpkit._request import Request
+from ocpkit._result import Result
+from ocpkit._run import Progress, request_of
+
+
+@attrs.frozen(kw_only=True)
+class Execution:
+    """How a sweep runs. None of it changes a cell's result."""
+
+    repeat: int = parameter(1, "run each cell with this many seeds, from --seed up", least=1)
+    jobs: int = parameter(1, "local processes", least=1, most=1024)
+    scheduler: str | None = parameter(None, "the address of a Dask scheduler to run the cells on")
+    results: str | None = parameter(
+        None, "a folder that stores each cell; a rerun does only what is missing", file=True
+    )
+
+
+def sweep(
+    problem: Any,
+    input: Any = None,
+    *,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    repeat: int = 1,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    results: str | os.PathLike[str] | None = None,
+    plugins: Iterable[Any] = (),
+    progress: Progress | None = None,
+    **options: Any,
+) -> Sweep:
+    """Run every combination of the values in `vary`, each with `repeat` seeds.
+
+    vary: lists of values by name: an option of the problem, a parameter of the predictors
+        (`sigma`, or `noisy-belady.sigma` for one kind), or `k` for their number.
+    jobs, scheduler: local processes, or the address of a Dask scheduler.
+    results: a folder that stores each cell as it finishes. A rerun does only what is missing.
+    options: anything else that `run` takes, but for `record`.
+
+    A cell that fails is warned of, and keeps its `error`. If all fail, the error is raised.
+    """
+    how = {"repeat": repeat, "jobs": jobs, "scheduler": scheduler, "results": results}
+    request = request_of(problem, input, plugins, options)
+    return execute_sweep(request, vary or {}, build(Execution, how, ""), progress)
+
+
+def execute_sweep(
+    request: Request, vary: Mapping[str, Any], how: Execution, progress: Progress | None
+) -> Sweep:
+    if how.scheduler and how.jobs > 1:
+        raise InputError("choose one of --jobs and --scheduler")
+    plan = Plan(request, vary, how.repeat)
+    cells: dict[Task, Cell] = {}
+    said: set[str] = set()
+
+    def finish(task: Task, result: Result | None, error: str | None, warnings: Any) -> None:
+        cells[task] = Cell(values=task.values, seed=task.seed, result=result, error=error)
+        for message in [message for message in warnings if message not in said]:
+            said.add(message)
+            warn(message)
+        if progress:
+            progress(f"{len(cells)} of {len(plan.tasks)} cells", len(cells) / len(plan.tasks))
+
+    store = Store(how.results) if how.results else None
+    if store:
+        keys = {task: fingerprint(plan.provenance(task)) for task in plan.tasks}
+        listing = [{"values": t.values, "seed": t.seed, "key": key} for t, key in keys.items()]
+        store.begin({"problem": plan.problem, "axes": plan.axes, "cells": listing})
+        for task in plan.tasks:
+            if found := store.get(keys[task]):
+                finish(task, found[0], None, found[1])
+    failures = []
+    for task, reply in _replies(plan, [task for task in plan.tasks if task not in cells], how):
+        if reply.error is not None:
+            failures.append(reply)
+        elif store:
+            store.put(keys[task], plan.provenance(task), reply.value, reply.warnings)
+        result = None if reply.error is not None else Result.from_dict(reply.value)
+        finish(task, result, reply.error, reply.warnings)
+    if len(failures) == len(plan.tasks):
+        raise (InputError if failures[0].bad_input else OcpError)(failures[0].error)
+    outcome = Sweep(problem=plan.problem, axes=plan.axes, cells=[cells[t] for t in plan.tasks])
+    for cell in outcome.failures:
+        warn(f"the cell {cell.name} failed: {cell.error}")
+    return outcome
+
+
+def _workers(plan: Plan, tasks: list[Task], how: Execution) -> AbstractContextManager[Any]:
+    paths = {path for task in tasks for path in plan.files(task)}
+    files = dict(plan.pipes)
+    for path in paths - set(files) if how.scheduler else ():
+        if (content := plan.content(path)) is not None:
+            files[path] = content
+    parcel = Parcel(plan.request, files, [(o.kind, o.qualified, o.version) for o in plan.offers])
+    if how.scheduler:
+        return workers.cluster(parcel, how.scheduler)
+    return workers.processes(parcel, how.jobs) if how.jobs > 1 else workers.serial(parcel)
+
+
+def _replies(plan: Plan, tasks: list[Task], how: Execution) -> Iterator[tuple[Task, Reply]]:
+    """Solve each distinct instance once, and run its cells as soon as that is done."""
+    if not tasks:
+        return
+    alike = defaultdict(list)
+    for task in tasks:
+        alike[task.instance_key(plan.request)].append(task)
+    solves = "opt" in plan.request.benchmark_names()
+    waiting: deque[tuple[Any, ...]] = deque()
+    for group in alike.values():
+        shared = solves and len(group) > 1
+        waiting += [("solve", group[0])] if shared else [("run", task, None) for task in group]
+    running: dict[Future[Reply], tuple[Any, ...]] = {}
+    with _workers(plan, tasks, how) as (submit, room):
+        while waiting or running:
+            while waiting and len(running) < room:
+                running[submit(*waiting[0])] = waiting[0]
+                waiting.popleft()
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                method, task, *_ = running.pop(future)
+                reply = _reply(future)
+                if method == "run":
+                    yield task, reply
+                    continue
+                for message in reply.warnings:
+                    warn(message)
+                group = alike[task.instance_key(plan.request)]
+                waiting.extendleft(("run", task, reply.value) for task in reversed(group))
+
+
+def _reply(future: Future[Reply]) -> Reply:
+    try:
+        return future.result()
+    except Exception as error:
+        hint = "; is ocpkit installed on every worker?" * isinstance(error, ImportError)
+        return Reply(error=f"the cluster lost it: {described(error)}{hint}")

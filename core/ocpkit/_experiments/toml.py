@@ -1,0 +1,96 @@
+"""An experiment in a TOML file. Its keys are the flags of `ocp-run`, with a table `[sweep]`."""
+
+import glob
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ocpkit._errors import InputError
+from ocpkit._parameters import fields, join_spec, split_spec
+from ocpkit._registry import discover
+from ocpkit.files import Source
+
+OUTPUTS = ("format", "output", "decisions", "plot", "report", "metric")
+
+_PLURAL = ("predictor", "baseline", "algorithm", "benchmark", "plugin")
+_PATHS = ("output", "decisions", "plot", "report", "results")
+
+
+def read_experiment(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the keyword arguments for `sweep` that a TOML file holds.
+
+    Paths are relative to the file, and `input` may use wildcards. Keys that name the command
+    line's outputs are left out.
+    """
+    return {key: value for key, value in load(path).items() if key not in OUTPUTS}
+
+
+def load(path: str | os.PathLike[str]) -> dict[str, Any]:
+    source = Source(path)
+    try:
+        table = tomllib.loads(source.text())
+    except (RecursionError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise source.error(f"it is not valid TOML: {error}") from None
+    names = {"sweep": "vary", **{name: f"{name}s" for name in _PLURAL}}
+    settings = {names.get(key, key.replace("-", "_")): value for key, value in table.items()}
+    for key in ("input", *(f"{name}s" for name in _PLURAL)):
+        if key in settings:
+            value = settings[key]
+            settings[key] = value if isinstance(value, list) else [value]
+            if not all(isinstance(item, str) for item in settings[key]):
+                raise source.error("expected text, or a list of text", key)
+    for key in ("problem", *OUTPUTS, *_PATHS):
+        if not isinstance(settings.get(key, ""), str):
+            raise source.error("expected text", key)
+    if not isinstance(settings.get("vary", {}), dict):
+        raise source.error("expected a table of names and their values", "sweep")
+    if "vary" in settings:
+        settings["vary"] = _flattened(settings["vary"])
+    return _with_paths(settings, os.path.dirname(source.name))
+
+
+def _flattened(table: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads the key noisy-opt.p as a table within the table."""
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        inner = value.items() if isinstance(value, dict) else [("", value)]
+        flat |= {f"{name}.{key}".rstrip("."): values for key, values in inner}
+    return flat
+
+
+def _with_paths(settings: dict[str, Any], folder: str) -> dict[str, Any]:
+    def beside(path: Any) -> Any:
+        return os.path.join(folder, path) if isinstance(path, str) and path != "-" else path
+
+    if "input" in settings:
+        settings["input"] = [
+            Path(match)
+            for pattern in settings["input"]
+            for match in sorted(glob.glob(os.path.join(glob.escape(folder), pattern)))
+            or [beside(pattern)]
+        ]
+    settings["plugins"] = list(map(beside, settings.get("plugins", ())))
+    offers = discover(map(Source, settings["plugins"])).offers
+    files = {
+        (offer.cls.name, key)
+        for offer in offers
+        for key, field in fields(offer.cls).items()
+        if field.metadata.get("file")
+    }
+    for key in settings:
+        if key in _PATHS or (settings.get("problem"), key) in files:
+            settings[key] = beside(settings[key])
+    for key in ("predictors", "baselines", "algorithms", "benchmarks"):
+        if key in settings:
+            specs = [split_spec(spec) for text in settings[key] for spec in text.split(",")]
+            settings[key] = [
+                join_spec(name, [(k, beside(v) if (name, k) in files else v) for k, v in pairs])
+                for name, pairs in specs
+            ]
+    for name, values in settings.get("vary", {}).items():
+        if (settings.get("problem"), name.replace("-", "_")) in files and isinstance(values, list):
+            settings["vary"][name] = list(map(beside, values))
+    return settings

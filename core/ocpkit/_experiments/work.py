@@ -1,0 +1,103 @@
+"""What a worker does, here or in another process: solve an instance's OPT, or run a cell."""
+
+import socket
+import threading
+import warnings
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from ocpkit._errors import InputError, OcpWarning, PluginError, described
+from ocpkit._experiments.plan import Task
+from ocpkit._request import Request
+from ocpkit._run import Run
+from ocpkit._totals import total
+from ocpkit.files import Source
+from ocpkit.offline import Optimum
+
+
+@attrs.frozen(eq=False)
+class Parcel:
+    """All that a worker needs for a sweep, sent to it once."""
+
+    request: Request
+    files: Mapping[str, bytes]
+    plugins: Sequence[tuple[str, str, str]]
+    """The kind, qualified name and version of each class that the worker must have."""
+
+
+@attrs.frozen(eq=False)
+class Reply:
+    value: Any = None
+    error: str | None = None
+    bad_input: bool = False
+    warnings: Sequence[str] = ()
+
+
+class Desk:
+    """One worker's view of one sweep. What it has read and solved stays for the next cell."""
+
+    def __init__(self, parcel: Parcel) -> None:
+        self._parcel = parcel
+        self._memo: dict[Hashable, Any] = {}
+        self._optima: dict[str, list[Optimum | None]] = {}
+
+    def check_plugins(self) -> None:
+        registry = self._parcel.request.registry(Source(_shipped=self._parcel.files))
+        here = {(offer.kind, offer.qualified): offer.version for offer in registry.offers}
+        for kind, name, version in self._parcel.plugins:
+            if here.get((kind, name)) != version:
+                package, _, own = name.partition("/")
+                raise PluginError(
+                    f"the worker on {socket.gethostname()} lacks the plugin {package} {version}, "
+                    f"which has the {kind} {own}; install it there"
+                )
+
+    def _runs(self, task: Task) -> list[Run]:
+        request = task.applied_to(self._parcel.request)
+        shared = {"_shipped": self._parcel.files, "_memo": self._memo}
+        return [Run(request, value, **shared) for value in request.inputs]
+
+    def solve(self, task: Task) -> list[Optimum]:
+        return [run.optimum() for run in self._runs(task)]
+
+    def run(self, task: Task, optima: Sequence[Optimum | None] | None) -> dict[str, Any]:
+        runs, key = self._runs(task), task.instance_key(self._parcel.request)
+        for run, optimum in zip(runs, optima or self._optima.get(key, ()), strict=False):
+            run.known_optimum = optimum
+        result = total([run.result(False, lambda task, share: None) for run in runs])
+        self._optima[key] = [run.known_optimum for run in runs]
+        return result.to_dict()
+
+
+def answered(work: Callable[[], Any]) -> Reply:
+    """Do the work, and bring back its failure and its warnings as text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", OcpWarning)
+        try:
+            reply = Reply(work())
+        except (Exception, SystemExit) as error:
+            reply = Reply(error=described(error), bad_input=isinstance(error, InputError))
+    return attrs.evolve(reply, warnings=list(dict.fromkeys(str(w.message) for w in caught)))
+
+
+_local = threading.local()
+
+
+def remotely(token: str, packed: bytes | None, method: str, *arguments: Any) -> Reply:
+    """Call a method of this thread's desk for the sweep `token`, unpacking the parcel if new."""
+    import cloudpickle
+
+    def work() -> Any:
+        if getattr(_local, "token", None) != token:
+            try:
+                desk = Desk(cloudpickle.loads(packed))
+            except (AttributeError, ImportError) as error:
+                cause = f"the worker on {socket.gethostname()} lacks a plugin or package ({error})"
+                raise PluginError(f"{cause}; install it there") from None
+            desk.check_plugins()
+            _local.token, _local.desk = token, desk
+        return getattr(_local.desk, method)(*arguments)
+
+    return answered(work)

@@ -1,0 +1,118 @@
+"""What all figures share: their look, and how they are saved."""
+
+import contextlib
+import io
+import itertools
+import os
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from ocpkit._errors import InputError
+from ocpkit._output.atomic import write_whole
+from ocpkit._output.layout import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WIDE, NARROW = 7.5, 4.0
+"""Widths in inches: for a page, and for a phone."""
+
+# Okabe and Ito's palette, which stays apart under colour blindness. Lines differ in shape too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B6B6B")
+
+_MARKERS = "osD^vP*X"
+_DASHES = {"algorithm": "-", "predictor": "--", "baseline": "-.", "benchmark": ":"}
+_FORMATS = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "svg.hashsalt": "ocpkit",
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "grid.color": "#E6E6E6",
+    "legend.frameon": False,
+}
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    import matplotlib
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def new_figure(width: float, height: float, title: str = "") -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    if title:
+        figure.suptitle(textwrap.fill(caption(title, 160), int(width * 10)), fontsize=11)
+    return figure
+
+
+def caption(text: str, most: int = 34) -> str:
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+
+
+def line_styles(roles: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """Give the algorithms the strongest colours, and each role a dash of its own."""
+    first = sorted(roles, key=lambda name: (roles[name] != "algorithm", name.split()[0] != "auto"))
+    looks = zip(first, itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
+    return {
+        name: {
+            "color": "black" if roles[name] == "benchmark" else colour,
+            "marker": None if roles[name] == "benchmark" else marker,
+            "markersize": 4.5,
+            "linestyle": _DASHES[roles[name]],
+            "linewidth": 2.0 if roles[name] == "algorithm" else 1.2,
+            "zorder": 3 if roles[name] == "algorithm" else 2,
+        }
+        for name, colour, marker in looks
+    }
+
+
+def add_legend(figure: "Figure", lines: Mapping[str, Any]) -> None:
+    # The space keeps a name that starts with an underscore from being hidden.
+    labels = [f" {caption(name)}" for name in lines]
+    oracles = any(name.endswith(" *") for name in lines)
+    width = figure.get_figwidth()
+    columns = max(int(width / (0.75 + 0.075 * max(map(len, labels), default=0))), 1)
+    figure.set_figheight(figure.get_figheight() + 0.21 * (-(-len(lines) // columns) + oracles))
+    figure.legend(
+        list(lines.values()),
+        labels,
+        loc="outside lower center",
+        ncols=columns,
+        handlelength=2.8,
+        columnspacing=1.0,
+        title="* sees the future, or is advised by one that does" if oracles else None,
+        title_fontsize=8,
+    )
+
+
+def plot_format(path: str | os.PathLike[str]) -> str:
+    kind = os.path.splitext(path)[1][1:].lower()
+    if kind not in _FORMATS:
+        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
+    return kind
+
+
+def rendered(figure: "Figure", kind: str) -> bytes:
+    image = io.BytesIO()
+    with styled():
+        figure.savefig(image, format=kind, dpi=160, metadata=_FORMATS[kind])
+    return image.getvalue()
+
+
+def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
+    write_whole(path, rendered(figure, plot_format(path)))

@@ -1,0 +1,89 @@
+"""One self-contained HTML page. It has no script, and asks nothing of the network."""
+
+import base64
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ocpkit._output import figures, run_plots
+from ocpkit._output.layout import Sheet, run_sheet
+from ocpkit._output.markup import escaped, paragraphs, tables
+from ocpkit._output.sweep_layout import sweep_sheet
+from ocpkit._output.sweep_plot import sweep_figure
+from ocpkit._result import Result
+
+if TYPE_CHECKING:
+    from ocpkit._experiments.outcome import Sweep
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 56rem; margin: 0 auto; padding: 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.4rem; line-height: 1.25; margin-bottom: .4rem }
+h2 { font-size: 1.1rem; margin: 2rem 0 .2rem }
+.finding { font-size: 1.15rem; border-left: 4px solid #0072B2; padding-left: .8rem }
+.lead, .note { color: #555; font-size: .9rem; margin: .15rem 0 }
+.wide { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .5rem; white-space: nowrap }
+th:first-child, td:first-child { position: sticky; left: 0; background: #fff; padding-left: 0 }
+thead + tbody, tbody + tbody { border-top: 1px solid #bbb }
+img { width: 100%; max-width: 48rem }
+"""
+
+
+def run_report(result: Result) -> str:
+    entry = run_plots.main_algorithm(result)
+    name = entry.name if entry else ""
+    return _page(
+        run_sheet(result),
+        _section(
+            "Cost over time",
+            "Above, what each has paid so far. Below, the same less the best predictor's.",
+            functools.partial(run_plots.cost_figure, result, titled=False),
+        ),
+        _section(
+            f"Whom {name} trusted when",
+            "The weight of each adviser's suggestion, from 0 to 1.",
+            functools.partial(run_plots.trust_figure, result),
+        ),
+        _section(
+            f"What {name} chose",
+            "A larger circle served more requests.",
+            functools.partial(run_plots.map_figure, result),
+        ),
+    )
+
+
+def sweep_report(sweep: "Sweep", metric: str | None) -> str:
+    draw = functools.partial(sweep_figure, sweep, metric, titled=False)
+    text = "A band is the 95% interval over the seeds, widened by any range on the benchmark."
+    return _page(sweep_sheet(sweep, metric), _section("The sweep", text, draw))
+
+
+def _section(heading: str, text: str, draw: Callable[[float], Any]) -> str:
+    """Draw the figure twice, so that its text is as large on a phone as on a desk."""
+    wide, narrow = draw(figures.WIDE), draw(figures.NARROW)
+    if wide is None:
+        return ""
+    return (
+        f"<h2>{escaped(heading)}</h2>{paragraphs([text], 'note')}<picture>"
+        f'<source media="(max-width: 600px)" srcset="{_inlined(narrow)}">'
+        f'<img alt="{escaped(f"{heading}. {text}")}" src="{_inlined(wide)}"></picture>'
+    )
+
+
+def _inlined(figure: Any) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(figures.rendered(figure, "svg")).decode()
+
+
+def _page(sheet: Sheet, *sections: str) -> str:
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        f'<link rel="icon" href="data:,"><title>{escaped(sheet.title)}</title>'
+        f"<style>{_STYLE}</style></head><body><h1>{escaped(sheet.title)}</h1>"
+        f"{paragraphs(sheet.lead, 'lead')}{paragraphs([sheet.finding], 'finding')}"
+        f"{tables(sheet)}{paragraphs(sheet.notes, 'note')}{''.join(sections)}</body></html>\n"
+    )

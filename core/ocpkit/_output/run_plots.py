@@ -1,0 +1,137 @@
+"""Figures of one run: cost over time, trust over time, and a map."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ocpkit._errors import InputError
+from ocpkit._output import figures
+from ocpkit._output.layout import benchmark_name, title_of
+from ocpkit._result import Entry, Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POINTS = 600
+_MOST_PREDICTORS = 8
+_MOST_STRIPS = 10
+
+_Floats = NDArray[np.float64]
+
+
+def main_algorithm(result: Result) -> Entry | None:
+    algorithms = {entry.name: entry for entry in result.results if entry.role == "algorithm"}
+    return (
+        algorithms.get("auto")
+        or algorithms.get("adaptive")
+        or next(iter(algorithms.values()), None)
+    )
+
+
+def _over_time(result: Result, name: str, key: str) -> tuple[_Floats, _Floats] | None:
+    """Give the steps and one array of a row, with several inputs laid end to end."""
+    steps, values, done, paid = [], [], 0, 0.0
+    for run in result.runs or [result]:
+        series = run[name].series
+        own: Any = getattr(series, key, None)
+        if own is None and key == "cost":
+            own = getattr(series, "fractional_cost", None)
+        if series is None or own is None:
+            return None
+        steps.append(done + series.steps)
+        values.append(own + paid)
+        done, paid = done + run.steps, values[-1][-1] if key == "cost" else 0.0
+    return np.concatenate(steps), np.concatenate(values)
+
+
+@figures.styled()
+def cost_figure(result: Result, width: float = figures.WIDE, *, titled: bool = True) -> "Figure":
+    """Cumulative costs lie close together, so a second panel shows their differences."""
+    done = [entry for entry in result.results if not entry.failure]
+    predictors = sorted((e for e in done if e.role == "predictor"), key=lambda entry: entry.paid)
+    entries = [entry for entry in done if entry not in predictors[_MOST_PREDICTORS:]]
+    grid = np.unique(np.linspace(0, result.steps, _POINTS).round())
+    curves = {}
+    for entry in entries:
+        if (found := _over_time(result, entry.name, "cost")) is None:
+            raise InputError("this result has no costs over time; run it with record=None or True")
+        curves[entry.name] = np.interp(grid, np.append(0, found[0]), np.append(0, found[1]))
+    best = predictors[0] if predictors else entries[0]
+    figure = figures.new_figure(width, 5.4, title_of(result) if titled else "")
+    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    styles = figures.line_styles({entry.name: entry.role for entry in entries})
+    lines = {}
+    for position, entry in enumerate(entries):
+        style = {**styles[entry.name], "markevery": (0.02 * position, 0.2)}
+        (lines[entry.name + " *" * entry.oracle],) = above.plot(grid, curves[entry.name], **style)
+        below.plot(grid, curves[entry.name] - curves[best.name], **style)
+    for position, (key, bounds) in enumerate(result.benchmarks.items()):
+        if key != "opt_lp":
+            look: dict[str, Any] = {"color": "black", "linewidth": 1.0, "zorder": 1}
+            look["linestyle"] = (0, [(1, 0), (1, 2), (6, 2, 1, 2, 1, 2), (3, 4)][position % 4])
+            name = f"{benchmark_name(key)}, in the end" + " (range)" * (not bounds.exact)
+            lines[name] = above.axhline(bounds.upper, **look)
+            if not bounds.exact:
+                above.axhline(bounds.lower, **look)
+                above.axhspan(bounds.lower, bounds.upper, color="black", alpha=0.05, linewidth=0)
+    above.set(ylabel="cumulative cost", xlim=(0, result.steps), ylim=(0, None))
+    below.set(xlabel="request", ylabel=f"minus {figures.caption(best.name, 18)}")
+    # One wild predictor should not flatten the differences that matter.
+    near = [curves[e.name] - curves[best.name] for e in entries if e.paid <= 1.9 * best.paid]
+    ceiling = 2 * max(entry.paid for entry in entries if entry is best or entry.role != "predictor")
+    if ceiling:
+        above.set_ylim(0, min(above.get_ylim()[1], ceiling))
+    if np.ptp(near):
+        below.set_ylim(np.min(near) - 0.08 * np.ptp(near), np.max(near) + 0.08 * np.ptp(near))
+    figures.add_legend(figure, lines)
+    return figure
+
+
+@figures.styled()
+def trust_figure(result: Result, width: float = figures.WIDE) -> "Figure | None":
+    """One strip for each adviser, so that no colour has to be told from another."""
+    entry = main_algorithm(result)
+    series = [run[entry.name].series for run in result.runs or [result]] if entry else []
+    advisers = {own.advisers for own in series if own}
+    found = _over_time(result, entry.name, "trust") if entry and len(advisers) == 1 else None
+    if found is None:
+        return None
+    (steps, trust), names = found, advisers.pop()
+    starts = np.unique(np.linspace(0, len(steps), _POINTS // 2, endpoint=False).astype(int))
+    means = np.add.reduceat(trust, starts) / np.diff(starts, append=len(steps))[:, None]
+    shown = sorted(np.argsort(-trust.mean(axis=0), kind="stable")[:_MOST_STRIPS])
+    figure = figures.new_figure(width, 0.6 + 0.72 * len(shown))
+    strips = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+    edges = np.append(steps[starts] - 1, steps[-1])
+    for strip, column in zip(strips, shown, strict=True):
+        strip.stairs(means[:, column], edges, fill=True, color=figures.COLOURS[0])
+        title = f"{figures.caption(names[column])}: {trust[:, column].mean():.0%} on average"
+        strip.set(ylim=(0, 1), yticks=[0, 1], xlim=(0, steps[-1]))
+        strip.set_title(title, pad=3)
+    strips[-1].set_xlabel("request")
+    return figure
+
+
+@figures.styled()
+def map_figure(result: Result, width: float = figures.WIDE) -> "Figure | None":
+    entry = main_algorithm(result)
+    if not (entry and entry.series and entry.series.decisions is not None):
+        return None
+    chosen = Counter(str(decision) for decision in entry.series.decisions)
+    chosen = Counter({name: count for name, count in chosen.items() if name in result.places})
+    if not chosen:
+        return None
+    figure = figures.new_figure(width, min(width, 5.5))
+    axes = figure.subplots()
+    x, y = np.array(list(result.places.values())).T
+    lines = {"all places": axes.scatter(x, y, s=4, color="#9A9A9A", linewidth=0, rasterized=True)}
+    x, y = np.array([result.places[name] for name in chosen]).T
+    counts = np.array(list(chosen.values()))
+    lines[f"{len(chosen):,} chosen by {entry.name}"] = axes.scatter(
+        x, y, s=15 + 160 * counts / counts.max(), color=figures.COLOURS[1], edgecolor="black"
+    )
+    axes.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
+    figures.add_legend(figure, lines)
+    return figure

@@ -1,0 +1,166 @@
+"""What the table of a sweep says."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from ocpkit._errors import unknown, warn
+from ocpkit._output.layout import Sheet, benchmark_name, number, title_of
+from ocpkit._result import Result
+
+if TYPE_CHECKING:
+    from ocpkit._experiments.outcome import Sweep
+
+_MOST_PREDICTORS = 8
+_LABELS = {"ratio_to_opt": "× OPT", "ratio_to_dynamic": "× DYNAMIC"}
+
+
+@attrs.frozen
+class Point:
+    """A mean and its interval. The mean is known to lie in [lower, upper]."""
+
+    lower: float
+    upper: float
+    interval: float | None
+
+
+@attrs.frozen
+class Curves:
+    """One metric of a sweep: a point for each name and combination of values."""
+
+    metric: str
+    points: dict[str, dict[tuple[Any, ...], Point]]
+    roles: dict[str, str]
+
+    @property
+    def label(self) -> str:
+        return _LABELS.get(self.metric, self.metric.replace("_", " "))
+
+    def shown(self, value: float) -> str:
+        if self.metric.endswith("_ratio"):
+            return f"{value:.2%}"
+        return f"{value:.3f}" if self.metric in _LABELS and value < 1e6 else number(value)
+
+
+def curves_of(sweep: "Sweep", metric: str | None = None) -> Curves:
+    results = [cell.result for cell in sweep.cells if cell.result]
+    names = {e.name for result in results for e in result.results if e.role == "predictor"}
+    if len(names) > _MOST_PREDICTORS:
+        cells = [attrs.evolve(c, result=c.result and _best_only(c.result)) for c in sweep.cells]
+        sweep = attrs.evolve(sweep, cells=cells)
+    rows = sweep.rows()
+    metric = _metric(rows, metric)
+    # A figure that is the cost for each step can be given for OPT too.
+    entries = [row for row in rows if row["role"] != "benchmark"]
+    per_step = all(row["cost"] and row.get(metric) and _is_per_step(row, metric) for row in entries)
+    points: dict[str, dict[tuple[Any, ...], Point]] = defaultdict(dict)
+    roles = {}
+    for row in rows:
+        name, key = row["name"] + " *" * bool(row["oracle"]), tuple(row.values())[: len(sweep.axes)]
+        point = _point(row, metric)
+        if row["role"] == "benchmark":
+            name, scale = benchmark_name(row["name"]), row["steps"] if per_step else 1
+            wanted = row["name"] == "opt" and (metric == "cost" or per_step)
+            point = Point(row["lower"] / scale, row["upper"] / scale, None) if wanted else None
+        if point:
+            points[name][key], roles[name] = point, row["role"]
+    order = ["predictor", "baseline", "algorithm", "benchmark"]
+    names = sorted(points, key=lambda name: order.index(roles[name]))
+    return Curves(metric, {name: points[name] for name in names}, roles)
+
+
+def _best_only(result: Result) -> Result:
+    """Let the best predictor of each run stand for all."""
+    predictors = [e for e in result.results if e.role == "predictor" and not e.failure]
+    best = [
+        attrs.evolve(entry, name="best predictor", oracle=any(e.oracle for e in predictors))
+        for entry in sorted(predictors, key=lambda entry: entry.paid)[:1]
+    ]
+    return attrs.evolve(result, results=best + [e for e in result.results if e.role != "predictor"])
+
+
+def _is_per_step(row: dict[str, Any], metric: str) -> bool:
+    return abs(row[metric] * row["steps"] / row["cost"] - 1) < 1e-9
+
+
+def _metric(rows: list[dict[str, Any]], metric: str | None) -> str:
+    measured = [key.removesuffix("_ci") for row in rows for key in row if key.endswith("_ci")]
+    known = [key for key in dict.fromkeys(measured) if any(_point(row, key) for row in rows)]
+    known = [key for key in known if not key.endswith("upper")]
+    if metric is None:
+        ratios = [key for key in known if key == "ratio_to_opt" or key.endswith("_ratio")]
+        return [*ratios, "cost"][0]
+    if metric.replace("-", "_") not in known:
+        # The work is done by now, and is not thrown away for a slip in what to show of it.
+        warn(str(unknown("metric", metric, known)))
+        return _metric(rows, None)
+    return metric.replace("-", "_")
+
+
+def _point(row: dict[str, Any], metric: str) -> Point | None:
+    if metric == "cost" and row["cost"] is None:
+        metric = "fractional_cost"
+    lower, upper = (f"{metric}_lower", f"{metric}_upper") if metric in _LABELS else (metric, metric)
+    return None if row.get(upper) is None else Point(row[lower], row[upper], row[f"{upper}_ci"])
+
+
+def sweep_title(sweep: "Sweep") -> str:
+    results = [cell.result for cell in sweep.cells if cell.result]
+    if results and results[0].synthetic:
+        return f"{sweep.problem} on synthetic instances"
+    return title_of(results[0]) if results else sweep.problem
+
+
+def sweep_sheet(sweep: "Sweep", metric: str | None = None) -> Sheet:
+    curves = curves_of(sweep, metric)
+    keys = list(dict.fromkeys(tuple(cell.values.values()) for cell in sweep.cells))
+    seeds = len(sweep.cells) // len(keys)
+
+    def cell(point: Point | None) -> str:
+        if point is None:
+            return ""
+        mean = "–".join(dict.fromkeys(map(curves.shown, (point.lower, point.upper))))
+        varies = point.interval and point.interval > 1e-12 * abs(point.upper)
+        return f"{mean} ± {curves.shown(point.interval or 0)}" if varies else mean
+
+    notes = [f"{cell.name} failed: {cell.error}" for cell in sweep.failures]
+    if any(name.endswith(" *") for name in curves.points):
+        notes.append("* An oracle, which sees the future, or an algorithm that one advises.")
+    mean = f", as means of {seeds} seeds ± 95% intervals" if seeds > 1 else ""
+    return Sheet(
+        title=sweep_title(sweep),
+        lead=[f"{'cost ' * (curves.metric in _LABELS)}{curves.label}{mean}"],
+        columns=[*sweep.axes, *curves.points],
+        text_columns=len(sweep.axes),
+        sections=[
+            [
+                [*map(str, key), *(cell(own.get(key)) for own in curves.points.values())]
+                for key in keys
+            ]
+        ],
+        notes=notes,
+        finding=_finding(curves, keys),
+    )
+
+
+def _finding(curves: Curves, keys: list[tuple[Any, ...]]) -> str:
+    algorithms = [name for name in curves.points if curves.roles[name] == "algorithm"]
+    predictors = [own for name, own in curves.points.items() if curves.roles[name] == "predictor"]
+    name = next((name for name in algorithms if name.startswith("auto")), None)
+    name = name or next(iter(algorithms), None)
+    changes = [
+        curves.points[name][key].upper / best - 1
+        for key in keys
+        if name
+        and key in curves.points[name]
+        and (best := min((own[key].upper for own in predictors if key in own), default=0))
+    ]
+    if not (name and changes):
+        return ""
+    spread = " to ".join(dict.fromkeys(f"{change:+.1%}" for change in (min(changes), max(changes))))
+    ahead = sum(change < 0 for change in changes)
+    return (
+        f"{name.removesuffix(' *')} is below the best predictor in {ahead} of {len(changes)} "
+        f"settings; it differs from it by {spread}."
+    )

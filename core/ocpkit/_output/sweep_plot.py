@@ -1,0 +1,100 @@
+"""The figure of a sweep: a metric against the first axis, with a panel for each of the rest."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ocpkit._errors import InputError
+from ocpkit._output import figures
+from ocpkit._output.sweep_layout import Curves, curves_of, sweep_title
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ocpkit._experiments.outcome import Sweep
+
+MOST_PANELS = 24
+
+
+@figures.styled()
+def sweep_figure(
+    sweep: "Sweep", metric: str | None = None, width: float = figures.WIDE, *, titled: bool = True
+) -> "Figure":
+    curves = curves_of(sweep, metric)
+    (axis, values), *others = sweep.axes.items() or [("", [""])]
+    panels = list(dict.fromkeys(tuple(cell.values.values())[1:] for cell in sweep.cells))
+    if len(panels) > MOST_PANELS:
+        raise InputError(f"the plot would have {len(panels)} panels; the limit is {MOST_PANELS}")
+    columns = min(len(panels), 2 if width > figures.NARROW else 1)
+    rows = -(-len(panels) // columns)
+    height = 4.2 if len(panels) == 1 else 0.6 + 2.7 * rows
+    figure = figures.new_figure(width, height, sweep_title(sweep) if titled else "")
+    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    lines: dict[str, Any] = {}
+    for axes, rest in zip(grid, panels, strict=False):
+        places = _lay_axis(axes, values)
+        at = {((value, *rest) if sweep.axes else ()): x for x, value in sorted(places)}
+        lines |= _draw(axes, curves, at)
+        if curves.metric in ("ratio_to_opt", "ratio_to_dynamic"):
+            lines |= _draw_references(axes, sweep, at)
+        pairs = zip(others, rest, strict=True)
+        axes.set_title(figures.caption(", ".join(f"{n} = {v}" for (n, _), v in pairs), 44))
+        label = f"cost {curves.label}" if curves.label.startswith("×") else curves.label
+        axes.set(xlabel=figures.caption(axis), ylabel=label)
+        if curves.metric.endswith("_ratio"):
+            axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:g}%")
+    for unused in grid[len(panels) :]:
+        unused.set_visible(False)
+    figures.add_legend(figure, lines)
+    return figure
+
+
+def _lay_axis(axes: Any, values: Any) -> list[tuple[float, Any]]:
+    """Place numbers by their size, on a log scale if they span one, and anything else in turn."""
+    numeric = all(type(value) in (int, float) for value in values)
+    places = [float(value) for value in values] if numeric else list(map(float, range(len(values))))
+    if numeric and min(places) > 0 and max(places) >= 16 * min(places):
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    if len(values) <= 10 or not numeric or axes.get_xscale() == "log":
+        stride = -(-len(values) // 10)
+        axes.set_xticks(places[::stride], [figures.caption(str(v), 14) for v in values[::stride]])
+    return list(zip(places, values, strict=True))
+
+
+def _draw(axes: Any, curves: Curves, at: dict[tuple[Any, ...], float]) -> dict[str, Any]:
+    styles = figures.line_styles({name: curves.roles[name] for name in curves.points})
+    lines = {}
+    for name, own in curves.points.items():
+        if points := [(x, own[key]) for key, x in at.items() if key in own]:
+            x = [x for x, _ in points]
+            lower, upper, half = np.array(
+                [(p.lower, p.upper, p.interval or 0) for _, p in points]
+            ).T
+            ranged = " (upper bound)" if (lower < upper).any() else ""
+            label = name.removesuffix(" *") + ranged + " *" * name.endswith(" *")
+            (lines[label],) = axes.plot(x, upper, **styles[name])
+            if ranged or half.any():
+                colour = styles[name]["color"]
+                axes.fill_between(x, lower - half, upper + half, color=colour, alpha=0.15, lw=0)
+    return lines
+
+
+def _draw_references(axes: Any, sweep: "Sweep", at: dict[tuple[Any, ...], float]) -> dict[str, Any]:
+    """Draw the ratios that the instances name, and with them the bound proved for `ocp`."""
+    results = {tuple(cell.values.values()): cell.result for cell in sweep.cells if cell.result}
+    curves: dict[str, list[tuple[float, float]]] = {}
+    for key, x in at.items():
+        if (result := results.get(key)) and result.reference_ratios:
+            ratios: dict[str, Any] = dict(result.reference_ratios)
+            if any(entry.name == "ocp" for entry in result.results):
+                ratios["proved for ocp, × DYNAMIC"] = result["ocp"].bound
+            for name, ratio in ratios.items():
+                curves.setdefault(name, []).append((x, ratio or np.nan))
+    dashes = [(1, 2), (7, 3)]
+    return {
+        name: axes.plot(*np.array(points).T, color="black", lw=1.2, dashes=dashes[n % 2], zorder=4)[
+            0
+        ]
+        for n, (name, points) in enumerate(curves.items())
+    }
