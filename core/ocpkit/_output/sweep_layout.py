@@ -45,8 +45,8 @@ class Curves:
 
 def curves_of(sweep: "Sweep", metric: str | None = None) -> Curves:
     results = [cell.result for cell in sweep.cells if cell.result]
-    names = {e.name for result in results for e in result.results if e.role == "predictor"}
-    if len(names) > _MOST_PREDICTORS:
+    rivals = {e.name for result in results for e in result.results if e.role == "predictor"}
+    if len(rivals) > _MOST_PREDICTORS:
         cells = [attrs.evolve(c, result=c.result and _best_only(c.result)) for c in sweep.cells]
         sweep = attrs.evolve(sweep, cells=cells)
     rows = sweep.rows()
