@@ -20,15 +20,15 @@ class PluginError(OcpError):
 class PredictorError(InputError):
     """A predictor or baseline raised an exception, or proposed something infeasible."""
 
-    def __init__(self, predictor: str, step: int, cause: str) -> None:
-        super().__init__(predictor, step, cause)
+    def __init__(self, predictor: str, step: int, cause: str, role: str = "predictor") -> None:
+        super().__init__(predictor, step, cause, role)
         self.predictor = predictor
         self.step = step
 
     def __str__(self) -> str:
-        predictor, step, cause = self.args
+        predictor, step, cause, role = self.args
         when = f"step {step}" if step else "before the first step"
-        return f'predictor "{predictor}", {when}: {cause}'
+        return f'{role} "{predictor}", {when}: {cause}'
 
 
 class SolverError(OcpError):

@@ -58,7 +58,7 @@ class Job:
 
     def fail(self, member: Member, step: int, cause: Exception) -> None:
         """Report a member's fault: raise, or warn and return if it is to be dropped."""
-        error = PredictorError(member.name, step, described(cause))
+        error = PredictorError(member.name, step, described(cause), member.role)
         self.tracks[member.name].failure = str(error)
         survivors = any(self.tracks[other.name].failure is None for other in self.predictors)
         if not (self.drop_failed and member.role == "predictor" and survivors):

@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 from ocpkit._algorithms.mixers import ALGORITHMS
-from ocpkit._errors import InputError, quoted, unknown
+from ocpkit._errors import InputError, PluginError, quoted, unknown
 from ocpkit._instance import Instance
 from ocpkit._parameters import build, convert, fields, join_spec, spec_of, split_spec
 from ocpkit._predictor import OnlineBaseline, Predictor
-from ocpkit._problem import Problem
+from ocpkit._problem import Defaults, Problem
 from ocpkit._registry import Registry
 
 MOST_PREDICTORS = 1024
@@ -79,6 +79,8 @@ class Resolver:
     def lineup(self, predictors: Any, baselines: Any, algorithms: Any) -> Lineup:
         """Resolve what the user named; None stands for the problem's default."""
         defaults = self.problem.defaults(self.instance)
+        if not isinstance(defaults, Defaults):
+            raise PluginError(f"{self.problem.name}: defaults() must return an ocpkit.Defaults")
         names = listed(defaults.algorithms if algorithms is None else algorithms)
         for name in names:
             if name not in ALGORITHMS:
@@ -164,7 +166,12 @@ class Resolver:
             known = [offer.cls.name for offer in self.registry.of(kind, self.problem.name)]
             if kind == "predictor":
                 own = self.problem.defaults(self.instance).predictors or ()
-                known += [name for name in own if ":" not in name]
+                known += [name for name in own if self.problem.adapt(name, self.instance)]
+            if others := [o.cls.problem for o in self.registry.of(kind) if o.cls.name == name]:
+                raise InputError(
+                    f"the {kind} {name} serves {' and '.join(others)}, not {self.problem.name}; "
+                    f"choose from: {', '.join(sorted(known)) or 'none'}"
+                )
             raise unknown(kind, name, known)
         nested = {key for key, field in fields(offer.cls).items() if field.metadata.get("nested")}
         values: dict[str, Any] = {}
@@ -195,6 +202,7 @@ class Resolver:
 
 def _fresh(value: Any) -> Any:
     """Copy a user's object, so that what it learns in one run is not foresight in the next."""
+    fields(value if isinstance(value, type) else type(value))
     if isinstance(value, type):
         return build(value, {}, spec_of(value))
     try:

@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 
 import attrs
 
-from ocpkit._errors import InputError, OcpError, quoted, unknown
+from ocpkit._errors import InputError, OcpError, PluginError, quoted, unknown
 
 T = TypeVar("T")
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+_UNPROCESSED = type(attrs.field())
 
 
 def parameter(
@@ -52,12 +53,17 @@ def parameter(
 
 def fields(cls: type) -> dict[str, "attrs.Attribute[Any]"]:
     """List a class's parameters by keyword."""
+    for name, value in vars(cls).items():
+        if isinstance(value, _UNPROCESSED):
+            raise PluginError(f"{cls.__name__} has the field {name}, and so needs @attrs.define")
     found = attrs.fields(cls) if attrs.has(cls) else ()
     return {field.alias: field for field in found if field.init and field.name[0] != "_"}
 
 
 def kinds(cls: type, field: "attrs.Attribute[Any]") -> tuple[Any, ...]:
     """List the types that a field accepts: from its annotation, or else from its default."""
+    if field.metadata.get("file"):
+        return (Any,)  # In the library, data in memory may stand in for the file.
     hint: Any = field.type
     if isinstance(hint, str):
         try:

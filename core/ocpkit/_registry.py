@@ -5,6 +5,7 @@ import hashlib
 import importlib.metadata
 import inspect
 import sys
+import traceback
 import types
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ import pluggy
 
 from ocpkit._algorithms.buchbinder_naor import BuchbinderNaor
 from ocpkit._errors import InputError, PluginError, described, quoted, unknown, warn
+from ocpkit._parameters import fields
 from ocpkit._predictor import OnlineBaseline, Predictor
 from ocpkit._problem import Problem
 from ocpkit.files import Source
@@ -98,7 +100,11 @@ def discover(plugins: Iterable[Any] = ()) -> Registry:
             module = _load_file(plugin.name, code, version) if code else plugin
             found = _offers(module, package, version)
         except (Exception, SystemExit) as error:
-            warn(f"the plugin {plugin.name if code else package} is skipped: {described(error)}")
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [frame.lineno for frame in frames if code and frame.filename == plugin.name]
+            name = plugin.name if code else package
+            place = f" (line {lines[-1]})" if lines else ""
+            warn(f"the plugin {name} is skipped: {described(error)}{place}")
             continue
         offers += [offer for offer in found if all(offer.cls is not o.cls for o in offers)]
     return Registry(tuple(offers))
@@ -142,18 +148,27 @@ def _offers(module: Any, package: str, version: str) -> list[Offer]:
         raise PluginError(f"{bare[0]} lacks the decorator @ocpkit.hookimpl")
     if not marked:
         raise PluginError(f"it has none of the hooks {', '.join(hooks)}")
-    return [
-        Offer(kind, _checked(cls, kind), package, version)
-        for kind in _BASES
-        for classes in getattr(manager.hook, f"ocp_{kind}s")()
-        for cls in classes
-    ]
+    offers = []
+    for kind, hook in zip(_BASES, hooks, strict=True):
+        if hook in marked:
+            returned = getattr(manager.hook, hook)()
+            if not returned or not all(isinstance(classes, Iterable) for classes in returned):
+                raise PluginError(f"{hook} must return a list of classes")
+            offers += [
+                Offer(kind, _checked(c, kind), package, version) for r in returned for c in r
+            ]
+    return offers
 
 
 def _checked(cls: Any, kind: str) -> type:
     base = _BASES[kind]
     if not (isinstance(cls, type) and issubclass(cls, base)):
-        raise PluginError(f"ocp_{kind}s must return subclasses of {base.__name__}, not {cls!r}")
+        own = [k for k, other in _BASES.items() if isinstance(cls, type) and issubclass(cls, other)]
+        raise PluginError(
+            f"ocp_{kind}s must return subclasses of {base.__name__}, not "
+            + (f"{cls.__name__}, which belongs in ocp_{own[0]}s" if own else f"{cls!r:.60}")
+        )
+    fields(cls)
     if inspect.isabstract(cls):
         missing = ", ".join(sorted(cls.__abstractmethods__))
         raise PluginError(f"{cls.__name__} does not define {missing}")

@@ -90,6 +90,8 @@ class Result:
         for entry in self.results:
             if entry.name == name:
                 return entry
+        if name in self.benchmarks:
+            raise InputError(f'{name} is no row; see result.benchmarks["{name}"]')
         raise unknown("row", name, (entry.name for entry in self.results))
 
     def ratio(self, cost: float, benchmark: str = "opt") -> Bounds | None:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from ocpkit._errors import InputError, quoted
+from ocpkit._errors import InputError, described, quoted
 
 Variable: TypeAlias = Hashable
 Vector: TypeAlias = Mapping[Any, float]
@@ -16,7 +16,9 @@ SLACK = 1e-9
 """The share of a row that a suggestion may leave uncovered, for rounding error."""
 
 LARGEST = 1e150
-"""No cost or coefficient is larger, so that their products and sums stay finite."""
+"""No cost is larger, so that products and sums stay finite."""
+
+_NARROWEST, _WIDEST = 1e-50, 1e50
 
 
 def amount(value: Any, what: str) -> float:
@@ -75,6 +77,11 @@ class Row:
     def __init__(self, coefficients: Any, rhs: float = 1.0, service_costs: Any = None) -> None:
         positive = {i: a for i, a in _checked(coefficients, "coefficient").items() if a}
         rhs = amount(rhs, "the right-hand side")
+        sizes = [*positive.values(), rhs or 1.0]
+        if min(sizes) < _NARROWEST or max(sizes) > _WIDEST:
+            raise InputError(
+                f"a coefficient or right-hand side must be 0, or from {_NARROWEST:g} to {_WIDEST:g}"
+            )
         reach = math.fsum(positive.values())
         if reach < rhs * (1 - SLACK):
             raise InputError(
@@ -103,6 +110,11 @@ class Row:
         row.__attrs_init__(coefficients, 1.0, service_costs, order)
         return row
 
+    def _lowered(self, rhs: float) -> "Row":
+        row = Row.__new__(Row)
+        row.__attrs_init__(self.coefficients, rhs, self.service_costs, self._order)
+        return row
+
     def nearest_first(self) -> Iterable[Variable]:
         """List the variables by service cost per unit of coverage, cheapest first."""
         if self._order:
@@ -126,8 +138,18 @@ class Costs(dict[Any, float]):
                 f"variable {variable!r} is out of range: it is not among the {len(self)} "
                 "that have a cost"
             )
-        self[variable] = amount(self._function(variable), f"the cost of variable {variable}")
+        try:
+            cost = self._function(variable)
+        except LookupError as error:
+            raise InputError(f"variable {variable!r} has no cost ({described(error)})") from error
+        self[variable] = amount(cost, f"the cost of variable {variable}")
         return self[variable]
+
+    def get(self, variable: Any, default: Any = None) -> Any:
+        try:
+            return self[variable]
+        except InputError:
+            return default
 
 
 def feasible(suggestion: Any, row: Row, costs: Vector) -> dict[Any, float]:
@@ -137,11 +159,19 @@ def feasible(suggestion: Any, row: Row, costs: Vector) -> dict[Any, float]:
     for variable, value in values.items():
         if value > 1 + SLACK:
             raise InputError(f"it suggests {value:g} for variable {variable}; the most is 1")
-        costs[variable]
+        if variable not in row.coefficients and costs.get(variable) is None:
+            raise InputError(f"it suggests {variable!r:.60}, which is no variable{_slip(values)}")
         covered += row.coefficients.get(variable, 0.0) * value
     if covered < row.rhs * (1 - SLACK):
         raise InputError(
             f"its suggestion {quoted(values)} is infeasible: it covers {covered:.10g} "
-            f"of {row.rhs:g}"
+            f"of {row.rhs:g}{_slip(values)}"
         )
     return values
+
+
+def _slip(values: Vector) -> str:
+    """Name the usual causes of a suggestion that misses its row."""
+    if None in values:
+        return "; did it return nothing?"
+    return "; a tuple is one variable, so list several" * any(type(i) is tuple for i in values)

@@ -138,7 +138,10 @@ class Run:
         else:
             instance = self.problem.read(self.source)
         if not isinstance(instance, Instance):
-            raise PluginError(f"{self.problem.name} must return an ocpkit.Instance")
+            method = "generate" if self.synthetic else "read"
+            raise PluginError(f"{self.problem.name}: {method}() must return an ocpkit.Instance")
+        if not hasattr(instance.requests, "__len__"):
+            raise PluginError(f"{self.problem.name}: requests must be a sequence, such as a list")
         if self.settings.limit is not None:
             instance = attrs.evolve(instance, requests=instance.requests[: self.settings.limit])
         requests = instance.requests

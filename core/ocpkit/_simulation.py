@@ -1,6 +1,6 @@
 """The general engine: runs a job on any problem's rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,14 +49,18 @@ def simulate(problem: "Problem", job: "Job") -> Bounds | None:
 
 
 def _steps(problem: "Problem", job: "Job") -> Iterator[tuple[int, Any, Row]]:
-    rows = iter(problem.rows(job.instance))
+    rows = problem.rows(job.instance)
+    rows = iter(rows if isinstance(rows, Iterable) else ())
     for step, request in enumerate(job.instance.requests, 1):
         try:
             row = next(rows, None)
+            if not isinstance(row, Row):
+                raise PluginError(f"{problem.name}, step {step}: rows() must yield an ocpkit.Row")
+            # Price the row now, so that a bad cost is not blamed on the first predictor to ask.
+            for variable in () if row._order else row.coefficients:
+                job.costs[variable]
         except InputError as error:
-            raise job.source.error(str(error), f"step {step}") from None
-        if not isinstance(row, Row):
-            raise PluginError(f"{problem.name}, step {step}: rows() must yield an ocpkit.Row")
+            raise job.source.error(str(error), f"the row of step {step}") from error
         yield step, request, row
 
 
@@ -90,8 +94,12 @@ class _Runner:
             return
         try:
             self._take(row, self._rounding(request, row, y, x))
-        except InputError as error:
-            raise PluginError(f"the rounding of {self._problem.name}: {described(error)}") from None
+            if not self._ledger.whole:
+                raise InputError("its decision is not whole")
+        except Exception as error:
+            raise PluginError(
+                f"the rounding of {self._problem.name}: {described(error)}"
+            ) from error
 
     def flush(self) -> None:
         block: dict[str, Any] = self._buffer

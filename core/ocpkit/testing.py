@@ -8,10 +8,12 @@ arguments go to `ocpkit.run`: `input`, `plugins`, `limit`, and the problem's opt
 import itertools
 from typing import Any
 
+from ocpkit._algorithms.buchbinder_naor import BuchbinderNaor
 from ocpkit._errors import InputError, PluginError, PredictorError
 from ocpkit._lineup import Resolver
 from ocpkit._parameters import convert, fields, kinds
-from ocpkit._predictor import OnlineBaseline
+from ocpkit._predictor import OnlineBaseline, Predictor
+from ocpkit._problem import Problem
 from ocpkit._result import Entry, plain
 from ocpkit._row import Costs, Row
 from ocpkit._run import Run, request_of
@@ -33,6 +35,8 @@ class ContractError(PluginError, AssertionError):
 
 def check_predictor(problem: Any, predictor: Any, **options: Any) -> None:
     """Run all four checks on a predictor or a baseline: a name, a class or an object."""
+    if not isinstance(predictor, str):
+        check_parameters(predictor if isinstance(predictor, type) else type(predictor))
     check_feasible(problem, predictor, **options)
     check_repeatable(problem, predictor, **options)
     check_online(problem, predictor, **options)
@@ -74,7 +78,7 @@ def check_online(problem: Any, predictor: Any, **options: Any) -> None:
 def check_parameters(cls: type) -> None:
     """The class has attrs fields for its parameters, and each default parses back from text."""
     declared = vars(cls).get("__annotations__", {})
-    if "__attrs_attrs__" not in vars(cls):
+    if "__attrs_attrs__" not in vars(cls) and issubclass(cls, Problem | Predictor | OnlineBaseline):
         for name in (n for n, hint in declared.items() if "ClassVar" not in str(hint)):
             if not name.startswith("_"):
                 raise ContractError(f"{name} is no parameter: {cls.__name__} needs @attrs.define")
@@ -92,7 +96,10 @@ def check_parameters(cls: type) -> None:
 
 
 def check_problem(problem: Any, **options: Any) -> None:
-    """There is a priced row for each request, the same each time and whatever comes later."""
+    """There is a priced row for each request, the same each time and whatever comes later.
+
+    Any rounding gives whole decisions that cover the rows.
+    """
     run = _run(problem, options)
     check_parameters(type(run.problem))
     rows = _rows(run)
@@ -103,6 +110,16 @@ def check_problem(problem: Any, **options: Any) -> None:
     for limit in sorted({len(rows) // 7, len(rows) // 2, len(rows) - 1} - {0}):
         if _rows(_run(problem, {**options, "limit": limit})) != rows[:limit]:
             raise ContractError(f"the rows look ahead: they change when the input ends at {limit}")
+    try:
+        rounded = _run(problem, options, predictors=[], baselines=[BuchbinderNaor()])
+        if type(run.problem).rounder is not Problem.rounder:
+            rounded.result(False, _silent)
+    except PluginError as error:
+        raise ContractError(str(error)) from error
+
+
+def _silent(task: str, share: float | None) -> None:
+    pass
 
 
 def _run(problem: Any, options: dict[str, Any], **chosen: Any) -> Run:
@@ -123,7 +140,7 @@ def _entry(problem: Any, adviser: Any, options: dict[str, Any]) -> Entry:
     role = "baselines" if _is_baseline(_run(problem, options), adviser) else "predictors"
     run = _run(problem, options, **{"predictors": [], "baselines": [], role: [adviser]})
     try:
-        return run.result(True, lambda task, share: None).results[0]
+        return run.result(True, _silent).results[0]
     except PredictorError as error:
         raise ContractError(str(error)) from error
 

@@ -128,13 +128,13 @@ class Cache:
 
     def _checked(self, page: Any, weight: Any) -> float:
         from ocpkit_caching._trace.in_memory import id_fault
-        from ocpkit_caching._trace.reader import HEAVIEST, WEIGHT_RULE
+        from ocpkit_caching._trace.reader import WEIGHT_RULE, is_weight
 
         step = f"request {self.requests + 1}"
         if cause := id_fault(page):
             raise InputError(f"{step}: {cause}")
         if weight is not None and not (
-            isinstance(weight, int | float | np.number) and 0 <= weight <= HEAVIEST
+            isinstance(weight, int | float | np.number) and is_weight(weight)
         ):
             raise InputError(f"{step}: the weight is {weight!r}; {WEIGHT_RULE}")
         if (weight is not None) != self._weighted:

@@ -39,7 +39,7 @@ def suggested(suggestions: Sequence[Vector], trust: Sequence[float], *, repair: 
             live = [(i, z) for i, z in suggestion.items() if i in a and i not in stopped]
             if covered := sum(a[i] * z for i, z in live):
                 for i, z in live:
-                    pushes[i] += 2 * weight * left * z / covered
+                    pushes[i] += 2 * weight * left * (z / covered)
         return pushes
 
     return push
@@ -78,7 +78,7 @@ class Solution:
             pushes = push(row, {i for i, level in x.items() if level >= 1})
             movers = self._movers(row, x, pushes)
             if not movers:
-                break  # The suggestions fall short of the row by rounding error alone.
+                break  # Every variable is at 1, and the row is short by rounding error alone.
             _advance(movers, x, deficit)
             for mover in movers:
                 self._lift(mover.variable, x[mover.variable])

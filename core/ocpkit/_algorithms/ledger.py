@@ -1,5 +1,6 @@
 """What it costs to follow one stream of suggestions."""
 
+import math
 from typing import Any, NamedTuple
 
 from ocpkit._row import Row, Vector
@@ -10,6 +11,13 @@ class Advice(NamedTuple):
 
     suggestion: Vector
     cost: float
+    covered: float
+    """How much of the row it covers, which may fall short by rounding error."""
+
+
+def advice_of(row: Row, suggestion: Vector, cost: float = 0.0) -> Advice:
+    a = row.coefficients
+    return Advice(suggestion, cost, math.fsum([a.get(i, 0.0) * z for i, z in suggestion.items()]))
 
 
 class Ledger:
@@ -34,4 +42,4 @@ class Ledger:
                 service += row.service_costs.get(variable, 0.0) * value
         self.fixed_cost += fixed
         self.service_cost += service
-        return Advice(suggestion, fixed + service)
+        return advice_of(row, suggestion, fixed + service)

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import attrs
 
 from ocpkit._algorithms.flow import Solution, suggested
-from ocpkit._algorithms.ledger import Advice
+from ocpkit._algorithms.ledger import Advice, advice_of
 from ocpkit._algorithms.trust import TRUST_FLOOR, Trust
 from ocpkit._row import Row, Vector
 
@@ -36,6 +36,10 @@ class Ocp:
 
     def _cover(self, row: Row, advisers: Advisers) -> Vector:
         suggestions = [advice.suggestion if advice else {} for advice in advisers]
+        # The proof needs every suggestion to cover what the flow covers. Without this, the sliver
+        # that rounding error leaves of a row would be bought at any price.
+        least = min(advice.covered for advice in advisers if advice)
+        row = row if least >= row.rhs else row._lowered(least)
         push = suggested(suggestions, self.trust, repair=self.repair)
         return self.solution.cover(row, push, reassign=self.reassign)
 
@@ -54,7 +58,7 @@ class Robust(Ocp):
         self._inner = Ocp(costs)
 
     def step(self, row: Row, predictors: Advisers, baselines: Advisers = ()) -> Vector:
-        return super().step(row, [Advice(self._inner.step(row, predictors), 0.0), *baselines])
+        return super().step(row, [advice_of(row, self._inner.step(row, predictors)), *baselines])
 
 
 class _Reassigning(Ocp):

@@ -35,7 +35,7 @@ class _Stepwise:
         """The values y so far: an array if the costs were a sequence, or else a dict."""
         levels = self._mixer.solution.levels
         if not self._numbered:
-            return dict(self._costs.fromkeys(self._costs, 0.0) | levels)
+            return dict.fromkeys(self._costs, 0.0) | levels
         values = np.zeros(len(self._costs))
         for variable, level in levels.items():
             values[int(variable)] = level

@@ -64,8 +64,7 @@ def _parser(registry: Registry, problem: type | None) -> _Parser:
     parser = _Parser(
         prog="ocp-run",
         usage="ocp-run --problem NAME [--predictor NAMES] [--input PATH ...] [options]",
-        description="Mix k predictors for an online problem, and compare with the offline optimum."
-        "\n\nexample: ocp-run --problem caching --predictor lru,lfu",
+        description="Mix k predictors for an online problem, and compare with the offline optimum.",
         epilog=None
         if problem
         else "\n".join(["each problem's flags (--problem NAME --help explains them):", *others]),

@@ -152,6 +152,8 @@ def _finding(result: "Result") -> str:
     subject = algorithms.get("auto") or next(iter(algorithms.values()), best)
     ratio = ratio_span(result.ratio(subject.paid))
     sentence = f"{subject.name} pays {f'{ratio} × OPT' if ratio else number(subject.paid)}"
+    if subject.cost is None:
+        sentence += " in fractions"
     if subject is best:
         return f"{sentence}, the least of the predictors." if predictors[1:] else f"{sentence}."
     if not best.paid or subject.paid == best.paid:

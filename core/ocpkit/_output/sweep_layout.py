@@ -159,6 +159,8 @@ def _finding(curves: Curves, keys: list[tuple[Any, ...]]) -> str:
     if not (name and changes):
         return ""
     spread = " to ".join(dict.fromkeys(f"{change:+.1%}" for change in (min(changes), max(changes))))
+    if len(changes) == 1:
+        return f"{name.removesuffix(' *')} differs from the best predictor by {spread}."
     ahead = sum(change < 0 for change in changes)
     return (
         f"{name.removesuffix(' *')} is below the best predictor in {ahead} of {len(changes)} "

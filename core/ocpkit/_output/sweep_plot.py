@@ -76,7 +76,8 @@ def _draw(axes: Any, curves: Curves, at: dict[tuple[Any, ...], float]) -> dict[s
             (lines[label],) = axes.plot(x, upper, **styles[name])
             if ranged or half.any():
                 colour = styles[name]["color"]
-                axes.fill_between(x, lower - half, upper + half, color=colour, alpha=0.15, lw=0)
+                floor = np.maximum(lower - half, 0)
+                axes.fill_between(x, floor, upper + half, color=colour, alpha=0.15, lw=0)
     return lines
 
 

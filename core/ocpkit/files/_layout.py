@@ -111,7 +111,12 @@ class Detector:
             raise self.source.error("--header names this line, but it is no header", told)
         for position, row in enumerate(rows[:_TOP]):
             if self._is_known_header(row, rows[position + 1 :], width):
-                if width == 1 and not told and _is_label(rows[-1].cells[0]) and rows[1:]:
+                if (
+                    width == 1
+                    and not (told or self.is_data)
+                    and _is_label(rows[-1].cells[0])
+                    and rows[1:]
+                ):
                     self._remark(row, "as a header; pass --header no if it is data")
                 return row, rows[position + 1 :]
             if not self._may_be_title(row, rows[position + 1 :], width):
@@ -227,6 +232,9 @@ def _recurs(row: Line, below: list[Line]) -> bool:
     A repeat of a whole row of several cells is no evidence: joined files repeat their header.
     """
     others = [line for line in below if len(row.cells) == 1 or line.cells != row.cells]
+    letters = {cell for cell in row.cells if len(cell) == 1 and cell.isalpha()}
+    if any(letters.intersection(line.cells) for line in others):
+        return True  # The ends u and v of an edge may be nodes, and then come in either column.
     return any(
         cell and cell == other
         for line in others

@@ -52,7 +52,7 @@ class Source:
     @property
     def name(self) -> str:
         """What messages call it."""
-        return "standard input" if self.path == "-" else self.path or "the data"
+        return "standard input" if self.path == "-" else self.path or "the input"
 
     @property
     def suffix(self) -> str:

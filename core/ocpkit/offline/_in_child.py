@@ -9,6 +9,14 @@ Message = dict[str, Any]
 PRELOAD = "ortools.linear_solver.python.model_builder_helper"
 
 
+_SCIP = """
+limits/gap = 0
+numerics/feastol = 1e-9
+presolving/maxrestarts = 0
+misc/catchctrlc = FALSE
+"""
+
+
 def minimize(request: Message) -> Message:
     from ortools.linear_solver.python import model_builder_helper as ortools
     from scipy.sparse import csr_matrix
@@ -24,11 +32,7 @@ def minimize(request: Message) -> Message:
         model.set_var_integrality(variable, True)
     solver = ortools.ModelSolverHelper("scip" if integral else "glop")
     solver.set_time_limit_in_seconds(float(request["seconds"]))
-    solver.set_solver_specific_parameters(
-        "limits/gap = 0\nnumerics/feastol = 1e-9\nmisc/catchctrlc = FALSE"
-        if integral
-        else "use_dual_simplex: true"
-    )
+    solver.set_solver_specific_parameters(_SCIP if integral else "use_dual_simplex: true")
     solver.solve(model)
     if not solver.has_solution():
         return {"lower": 0.0}

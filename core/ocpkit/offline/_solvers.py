@@ -75,10 +75,11 @@ def minimize(
     rows, columns, data = map(np.concatenate, zip(*program._entries, strict=True))
     matrix = csr_matrix((data, (rows, columns)), shape=(len(sides), len(costs)))
     scale = 2.0 ** min(20 - math.frexp(known.upper)[1], 1000)
-    # A variable that alone costs more than a known solution would only upset the numerics.
-    useless = costs > known.upper * np.where(integral, 1 + 1e-9, 1e12)
+    # A whole variable that alone costs more than a known solution is in no better one. Huge costs
+    # would upset the numerics, and lowering them leaves the solver's lower bound true.
+    useless = integral & (costs > known.upper * (1 + 1e-9))
     request = {
-        "costs": np.where(useless, 0.0, costs) * scale,
+        "costs": np.where(useless, 0.0, np.minimum(costs, 1e9 * known.upper)) * scale,
         "ceilings": np.where(useless, 0.0, 1.0),
         "integral": integral,
         "data": matrix.data,

@@ -40,8 +40,8 @@ def more_movers(movers: Movers, length: int) -> Movers:
 
 @inline
 def rate_of(weight: float) -> float:
-    """Weights below 1e-150 move as that weight does, which keeps the squares of rates finite."""
-    return 1 / max(weight, 1e-150)
+    """A page of weight 0 never joins a group, so its rate is never used."""
+    return 1 / weight if weight else 0.0
 
 
 @inline
@@ -131,13 +131,13 @@ def _event(movers: Movers, live: int, deficit: float) -> int:
     speed, acceleration = _moments(movers, live)
     # One exponential at the mean rate overshoots, by Jensen's inequality, and Newton's steps on
     # the convex sum descend to the root from there.
-    mean_rate = acceleration / speed
+    mean_rate = max(acceleration / speed, 1e-151)
     time = math.log1p(deficit * (mean_rate / speed)) / mean_rate
     first = -1
     for i in range(live):
         left, push = max(1 - movers.top[i], 0.0), movers.push[i]
         # ln x ≥ 1 − 1/x rules most groups out without a logarithm.
-        if left < time * movers.rate[i] * (1 + push):
+        if left < time * movers.rate[i] * (1 + push) and movers.count[i]:
             arrival = math.log1p(left / (max(movers.top[i], 0.0) + push)) / movers.rate[i]
             if arrival < time:
                 time, first = arrival, i

@@ -10,10 +10,14 @@ from ocpkit.files import Source
 from ocpkit_caching._chunk import CHUNK, MOST_PAGES, Array, Chunk, grown
 from ocpkit_caching._trace.numbering import Numbering
 
-HEAVIEST = 1e150
-WEIGHT_RULE = f"it must be finite, not negative and at most {HEAVIEST:g}"
+WEIGHT_RULE = "it must be finite and not negative: 0, or from 1e-150 to 1e150"
 
 _ONES = np.ones(CHUNK)
+
+
+def is_weight(value: Any) -> Any:
+    """The limits keep the squares of weights and of their inverses finite."""
+    return (value == 0) | ((value >= 1e-150) & (value <= 1e150))
 
 
 class Block(NamedTuple):
@@ -62,7 +66,7 @@ class Reader(ABC):
 
     def _check(self, block: Block, columns: Sequence[str]) -> None:
         if block.weights is not None:
-            for i in np.flatnonzero(~((block.weights >= 0) & (block.weights <= HEAVIEST)))[:1]:
+            for i in np.flatnonzero(~is_weight(block.weights))[:1]:
                 cause = f"the weight is {block.weights[i]:g}; {WEIGHT_RULE}"
                 raise self.source.error(cause, block.place(int(i)))
         for name, values in zip(columns, block.predictions, strict=True):

@@ -1,0 +1,249 @@
+import json
+import random
+
+import attrs
+import pytest
+
+import ocpkit
+from ocpkit import testing
+from ocpkit._registry import discover
+from processes import ROOT, command
+
+EXAMPLE = ROOT / "docs" / "example-plugin" / "ocpkit_example.py"
+PREDICTOR = """
+import attrs, ocpkit
+from ocpkit_caching import ScorePredictor
+
+@attrs.define
+class Mine(ScorePredictor):
+    name = "{name}"
+
+    def score(self, time, page):
+        return {score}
+
+@ocpkit.hookimpl
+def ocp_predictors():
+    return [Mine]
+"""
+GOOD = PREDICTOR.format(name="mine", score="-time")
+
+
+def install(folder, package, code):
+    """Lay a package out as pip would."""
+    (folder / f"{package}.py").write_text(code)
+    info = folder / f"{package}-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text(f"[ocpkit]\nplugin = {package}\n")
+    return {"PYTHONPATH": str(folder)}
+
+
+def test_a_faulty_package_is_named_and_the_others_keep_working(tmp_path):
+    install(tmp_path, "unimportable", "import nothing_of_the_kind")
+    install(tmp_path, "misnamed", GOOD.replace("ocp_predictors", "ocp_predictor"))
+    env = install(tmp_path, "sound", GOOD)
+    done = command(
+        "--problem", "caching", "--predictor", "mine,lru", "--format", "json", env=env, text=True
+    )
+    mine, lru = json.loads(done.stdout)["results"][:2]
+    assert done.returncode == 0 and mine["cost"] == lru["cost"]
+    assert "package unimportable is skipped: ModuleNotFoundError" in done.stderr
+    assert 'package misnamed is skipped: unknown hook "ocp_predictor"' in done.stderr
+    assert "[sound]" in command("--list", env=env, text=True).stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("@ocpkit.hookimpl\n", "", "lacks the decorator"),
+        ("return [Mine]", "return Mine", "must return a list of classes"),
+        ("return [Mine]", "pass", "must return a list of classes"),
+        ("return [Mine]", "return [Mine()]", "must return subclasses of Predictor"),
+        ("def ocp_predictors", "def ocp_baselines", "belongs in ocp_predictors"),
+        ("def score", "def scores", "does not define score"),
+        ("name =", "name: str =", "with no annotation"),
+        (
+            "@attrs.define\nclass Mine(ScorePredictor):",
+            "class Mine(ScorePredictor):\n    n: int = ocpkit.parameter(1)",
+            "needs @attrs.define",
+        ),
+        ("ScorePredictor):", "ocpkit.Nothing):", r"AttributeError.*\(line 6\)"),
+    ],
+)
+def test_a_faulty_plugin_file_says_what_is_wrong(write, old, new, message):
+    with pytest.warns(ocpkit.OcpWarning, match=f"mine.py is skipped: .*{message}"):
+        assert ocpkit.run("covering", plugins=[write("mine.py", GOOD.replace(old, new))]).steps
+
+
+def test_two_plugins_with_one_name_are_both_named_and_can_be_told_apart(write):
+    rival = write("rival.py", PREDICTOR.format(name="lru", score="time"))
+    with pytest.raises(ocpkit.InputError, match=r"ocpkit and rival.*ocpkit/lru or rival/lru"):
+        ocpkit.run("caching", predictors="lru", plugins=[rival])
+    result = ocpkit.run("caching", predictors="rival/lru,mru", plugins=[rival], algorithms=[])
+    assert result["rival/lru"].cost == result["mru"].cost
+
+
+def test_a_predictor_that_raises_ends_with_status_one_or_is_dropped(cli, write):
+    plugin = write("mine.py", PREDICTOR.format(name="mine", score="1 / (7 - time)"))
+    arguments = ("--plugin", plugin, "--problem", "caching", "--predictor", "mine,lru")
+    status, _, err = cli(*arguments)
+    assert status == 1 and 'predictor "mine", step 7: ZeroDivisionError' in err
+    status, out, err = cli(*arguments, "--drop-failed")
+    assert status == 0 and "dropped" in out and "it is dropped" in err
+
+
+def test_the_general_engine_drops_a_predictor_and_goes_on():
+    def tiring(element):
+        return element.sets[0] if element.label < 1 else None
+
+    options = {"input": [["a"], ["b", "c"]], "predictors": [tiring, "cheapest"]}
+    with pytest.raises(ocpkit.PredictorError, match=r'"tiring", step 2: .*did it return nothing'):
+        ocpkit.run("setcover", **options)
+    with pytest.warns(ocpkit.OcpWarning, match="dropped"):
+        result = ocpkit.run("setcover", drop_failed=True, **options)
+    assert result["ocp"].series.trust.tolist() == [[0.5, 0.5], [0, 1]]
+    assert result["ocp"].cost == 2 and result["tiring"].cost is None
+
+
+def test_what_an_object_learns_does_not_leak_into_the_next_run():
+    class Counting:
+        def __init__(self):
+            self.counts = {}
+
+        def score(self, time, page):
+            self.counts[page] = self.counts.get(page, 0) + 1
+            return -self.counts[page]
+
+    lineup = [Counting(), "lfu"]
+    for _ in range(2):
+        result = ocpkit.run("caching", predictors=lineup, algorithms=[], benchmarks=[])
+        assert result["Counting"].cost == result["lfu"].cost
+
+
+@pytest.mark.parametrize(("days", "opt", "break_even"), [(4, 4, 4), (30, 10, 19)])
+def test_ski_rental_gets_every_algorithm_and_benchmark(days, opt, break_even, tmp_path):
+    algorithms = "ocp,ocp-printed,robust,adaptive,auto"
+    result = ocpkit.run("ski-rental", days, plugins=[EXAMPLE], algorithms=algorithms)
+    assert [result.benchmarks[key].lower for key in ("opt", "static", "dynamic")] == [opt] * 3
+    assert result["break-even"].cost == break_even
+    assert all(opt <= result[name].fractional_cost <= 6 * opt for name in algorithms.split(","))
+    result.report(tmp_path / "r.html")
+    assert "Whom auto trusted when" in (tmp_path / "r.html").read_text()
+
+
+OFFERS = discover([ocpkit.files.Source(EXAMPLE)]).offers
+
+
+@pytest.mark.parametrize(
+    "offer", OFFERS, ids=lambda o: f"{getattr(o.cls, 'problem', '')}-{o.cls.name}"
+)
+def test_every_built_in_class_passes_the_contract_checks(offer, write):
+    options = {"plugins": [EXAMPLE], "limit": 40}
+    if offer.kind == "problem":
+        assert testing.check_problem(offer.cls.name, **options) is None
+        return
+    problem, adviser = offer.cls.problem.replace("*", "setcover"), offer.cls
+    if problem == "caching":
+        pages = [n * n % 31 for n in range(40)]
+        options |= {"input": {"id": pages, "next": pages[::-1]}, "cache_size": 4}
+    if offer.cls.name == "file":
+        options["input"] = [["a", "b"], ["b"], ["c"]]
+        adviser = f"file:path={write('s.txt', 'b' + chr(10) + 'b' + chr(10) + 'c')}"
+    adviser = {"column": "column:name=next", "sites": offer.cls}.get(offer.cls.name, adviser)
+    adviser = offer.cls(path=[1, 2]) if offer.cls.name == "sites" else adviser
+    assert testing.check_predictor(problem, adviser, **options) is None
+
+
+@attrs.define
+class Days(ocpkit.Problem):
+    name = "days"
+    fault: str = ""
+
+    def read(self, source):
+        return ocpkit.Instance(list(range(9)), lambda variable: 1, setting=[])
+
+    def generate(self, rng, source):
+        return self.read(source)
+
+    def rows(self, instance):
+        instance.setting[:] = instance.requests  # A leak, for Peeking to use.
+        extra = {"ahead": len(instance.requests), "random": random.random()}.get(self.fault, "c")
+        for _ in instance.requests[self.fault == "short" :]:
+            yield ocpkit.Row({"a": 1, "b": 1, extra: 1})
+
+    def rounder(self, context):
+        return lambda request, row, y, x: dict(x) if self.fault == "fractional" else "a"
+
+
+@attrs.define
+class Fixed(ocpkit.Predictor):
+    name = "fixed"
+    choice: str = "a"
+
+    def predict(self, request):
+        return self.choice
+
+
+class Peeking(Fixed):
+    def start(self, context):
+        self.leak = context.setting
+
+    def predict(self, request):
+        return "ab"[len(self.leak) % 2]
+
+
+class Fickle(Fixed):
+    def predict(self, request):
+        return {"a": 1, "b": random.random()}
+
+
+class Undeclared(Fixed):
+    weight: float = 2.0
+
+
+@attrs.define
+class Mistyped(Fixed):
+    weight: int = 0.5
+
+
+@pytest.mark.parametrize(
+    ("check", "faulty", "message"),
+    [
+        (testing.check_feasible, Fixed("z"), "step 1: .*infeasible"),
+        (testing.check_online, Peeking(), "looks ahead"),
+        (testing.check_repeatable, Fickle(), "differently under the same seed"),
+        (testing.check_predictor, Undeclared(), "needs @attrs.define"),
+        (testing.check_predictor, Mistyped(), "refuses its own default"),
+    ],
+)
+def test_each_check_catches_its_faulty_predictor(check, faulty, message):
+    check(Days(), Fixed())
+    for checker in (check, testing.check_predictor):
+        with pytest.raises(testing.ContractError, match=message):
+            checker(Days(), faulty)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("short", "9 requests have 8 rows"),
+        ("ahead", "look ahead"),
+        ("random", "other rows"),
+        ("fractional", "not whole"),
+    ],
+)
+def test_the_problem_check_catches_each_fault(fault, message):
+    testing.check_problem(Days())
+    with pytest.raises(testing.ContractError, match=message):
+        testing.check_problem(Days(fault))
+
+
+def test_a_bad_cost_is_blamed_on_the_instance_and_not_on_a_predictor():
+    class Unpriced(Days):
+        def read(self, source):
+            return ocpkit.Instance([1], {"a": 1}.__getitem__, setting=[])
+
+    with pytest.raises(
+        ocpkit.InputError, match=r"^the input, the row of step 1: variable 'b' has no"
+    ):
+        ocpkit.run(Unpriced(), predictors=[Fixed()])

@@ -1,0 +1,68 @@
+"""Runs every snippet of the README and the manual, page by page."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from processes import BIN, ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w*)\n(.*?)```", re.S)
+
+
+def shell_script(code):
+    """`.ci/run` installs and tests. Here a plugin file stands in for the package."""
+    code = re.sub(r"^\./dev test.*$", "", code, flags=re.M).replace("./dev ", "")
+    if "pip install ./docs/example-plugin" in code:
+        plugin = ROOT / "docs" / "example-plugin" / "ocpkit_example.py"
+        code = re.sub("pip install .*", "", code).replace("ocp-run", f"ocp-run --plugin '{plugin}'")
+    return code
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if re.search("```(sh|python)", p.read_text())], ids=lambda p: p.name
+)
+def test_every_snippet_runs(page, tmp_path, request):
+    text = page.read_text()
+    folder = tmp_path / "checkout"
+    folder.mkdir()
+    if "../shared/data" in text:
+        (tmp_path / "shared").symlink_to(request.getfixturevalue("data").parent)
+    env = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    programs, python = [], []
+    for name, language, code in BLOCK.findall(text):
+        if name:
+            (folder / name).write_text(code)
+        elif language == "sh":
+            programs.append(["bash", "-euo", "pipefail", "-c", shell_script(code)])
+        elif language == "python":
+            python.append(code)
+        else:
+            assert language == "text"
+    for program in [*programs, [sys.executable, "-c", "\n".join(python)]]:
+        done = subprocess.run(program, cwd=folder, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, program[-1] + done.stderr
+
+
+def test_the_readme_shows_what_the_command_prints(cli):
+    shown = [
+        code for _, language, code in BLOCK.findall(PAGES[0].read_text()) if language == "text"
+    ]
+    assert shown == [cli("--problem", "caching", "--predictor", "lru,lfu")[1]]
+
+
+def test_links_and_named_tests_and_code_exist():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    table = re.findall(
+        r"\| `(\S+\.py)` \| `(test_\w+)` \|", (ROOT / "docs" / "algorithms.md").read_text()
+    )
+    assert len(table) == 12
+    for code, test in table:
+        assert (ROOT / "core/ocpkit" / code).exists() or (ROOT / "plugins" / code).exists()
+        assert f"def {test}(" in tests
