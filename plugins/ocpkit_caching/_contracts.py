@@ -80,7 +80,7 @@ class ScorePredictor(Scored):
 
 
 @attrs.define
-class PlainScore(ScorePredictor):
+class PlainScore(Scored):
     """A function of (time, page), or an object with such a `score`."""
 
     wrapped: Any
@@ -93,5 +93,7 @@ class PlainScore(ScorePredictor):
         if hasattr(self.wrapped, "start"):
             self.wrapped.start(context)
 
-    def score(self, time: int, page: Any) -> float:
-        return getattr(self.wrapped, "score", self.wrapped)(time, page)
+    def _scorer(self, context: ocpkit.Context, fault: "Fault") -> "Scorer":
+        from ocpkit_caching._policies.plain import PlainScorer
+
+        return PlainScorer(getattr(self.wrapped, "score", self.wrapped), fault)

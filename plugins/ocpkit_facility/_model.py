@@ -1,6 +1,7 @@
 """Sites, clients, and what predictors see of them."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,8 +11,8 @@ import numpy as np
 import ocpkit
 from ocpkit_facility._geometry import Array, Metric
 
-_CACHE_BYTES = 300 << 20
-_NEAR = 128
+_CACHE_BYTES = 400 << 20
+_NEAR = 1024
 
 
 class Space:
@@ -31,7 +32,7 @@ class Space:
         self.count = count
         self._site_points = site_points
         self._all_are_sites = np.array_equal(site_points, np.arange(count))
-        room = max(_CACHE_BYTES // (8 * count + 40 * _NEAR), 8)
+        room = max(_CACHE_BYTES // (8 * count + 4 * _NEAR), 8)
         self._from_point = functools.lru_cache(room)(functools.partial(_read_only, metric))
         self._nearest_few = functools.lru_cache(room)(lambda point: self._nearest(point, _NEAR))
 
@@ -48,20 +49,21 @@ class Space:
 
     def nearest_first(self, point: int) -> Iterator[Any]:
         """Yield the sites that a point reaches, sorting more only when they are asked for."""
-        done, batch, most = 0, self._nearest_few(point), _NEAR
-        while True:
-            yield from batch[done:]
-            if len(batch) < most:
-                return
-            done, most = len(batch), 8 * len(batch)
-            batch = self._nearest(point, most)
+        return map(self.sites.__getitem__, itertools.chain.from_iterable(self._batches(point)))
 
-    def _nearest(self, point: int, most: int) -> list[Any]:
+    def _batches(self, point: int) -> Iterator[list[int]]:
+        near = self._nearest_few(point)
+        for start in range(0, len(near), 64):
+            yield near[start : start + 64].tolist()
+        if len(near) >= _NEAR:
+            yield self._nearest(point, len(self.sites))[len(near) :].tolist()
+
+    def _nearest(self, point: int, most: int) -> Array:
         """List the nearest sites, and all that tie with the last of them."""
         distances = self.to_sites(point)
         limit = np.partition(distances, most - 1)[most - 1] if most < len(distances) else np.inf
         near = np.flatnonzero((distances <= limit) & (distances < np.inf))
-        return [self.sites[i] for i in near[np.argsort(distances[near], kind="stable")].tolist()]
+        return near[np.argsort(distances[near], kind="stable")].astype(np.int32)
 
 
 def _read_only(metric: Metric, point: int) -> Array:

@@ -22,6 +22,9 @@ class Step(NamedTuple):
 
 
 def records_of_file(source: Source) -> Iterator[tuple[str, Any]]:
+    if re.match(r"\s*\[", source.peek_text() or ""):
+        yield from ((f"record {n}", record) for n, record in enumerate(source.json(), 1))
+        return
     for number, line in source.lines():
         yield f"line {number}", source.json(line, number)
 

@@ -47,7 +47,7 @@ def read_or_library(source: Source, layout: str | None) -> tuple[list[Element], 
     if not parsed:
         # The layout that held longer is the one that the file was meant to have.
         _, name, cause = max(faults, key=lambda fault: fault[0])
-        hint = "" if layout else f" (read as OR-Library, --layout {name})"
+        hint = "" if layout else f" (read as --layout {name}; for a table, pass --layout table)"
         raise InputError(f"{cause}{hint}")
     if len(parsed) > 1 and parsed["rows"] != parsed["rail"]:
         raise source.error("it fits both OR-Library layouts; pass --layout rows or --layout rail")

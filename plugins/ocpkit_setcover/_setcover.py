@@ -67,7 +67,7 @@ class SetCover(ocpkit.Problem):
                 raise source.error("an OR-Library file has its own costs; drop --costs")
             elements, costs, read_as = read_or_library(source, self.layout)
         else:
-            elements, costs, read_as = read_table(source, given)
+            elements, costs, read_as = read_table(source, given, told=self.layout == "table")
         return Instance(elements, costs, Setting(), read_as=read_as, facts={"sets": len(costs)})
 
     def _with_history(self, instance: Instance, past: Instance) -> Instance:

@@ -26,12 +26,24 @@ def _cost(source: Source, table: Table, cells: list[str], column: int, line: int
     return cost
 
 
-def read_table(source: Source, given: Mapping[Any, float] | None) -> tuple[list[Element], Any, str]:
+def _ends_in_a_cost(cells: list[str]) -> bool:
+    numeric = [bool(re.fullmatch(r"[-+.,\d]+([eE][-+]?\d+)?", cell)) for cell in cells]
+    return len(cells) == 3 and numeric[2] and not (numeric[1] and cells[2].isdigit())
+
+
+def read_table(
+    source: Source, given: Mapping[Any, float] | None, *, told: bool
+) -> tuple[list[Element], Any, str]:
     """Each row has an element and then sets that contain it. An element may have several rows.
 
     A column headed `cost` holds the cost of the row's set, and a cell under `sets` may list many.
     """
     table = source.table([*_ELEMENT, *_SET, *_COST], ragged=True)
+    if not (told or table.names) and all(map(_ends_in_a_cost, table.sample)):
+        raise source.error(
+            "its third column could hold sets or costs; add the header element,set,cost, or pass "
+            "--layout table if they are sets"
+        )
     own, priced = _first(table, _ELEMENT, 0), _first(table, _COST, -1)
     listed, single = table.find(["sets"]), table.find(["set", "set id"])
     given = None if given is None else {str(name): cost for name, cost in given.items()}

@@ -140,7 +140,8 @@ def scaling(scratch):
 def peak_gigabytes(*arguments):
     """Linux keeps a process's peak across exec, so a small process starts the command."""
     probe = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "import resource, subprocess, sys; "
+        "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     peak = int(
@@ -210,9 +211,9 @@ def latency(scratch):
         {"default": default, "numba": commands(sys.executable, "-c", "import numba")}, 7
     )
     report("the default command, over importing numba", times["default"] / times["numba"], most=4)
-    trace = ["caching", "--input", zipf_trace(scratch / "z", 10**6), "--cache-size", "50000"]
+    trace = ["caching", "--input", zipf_trace(scratch / "z", 10**6)]
     for what, extra in {
-        "compiled code": ["--algorithm", "robust"],
+        "compiled code": ["--algorithm", "robust", "--cache-size", "50000"],
         "a solver": ["--algorithm", "none", "--weight-column", "size", "--time-limit", "999"],
     }.items():
         process = subprocess.Popen(

@@ -172,3 +172,8 @@ def test_a_run_with_no_oracle_and_no_benchmark_never_loads_the_trace(monkeypatch
     monkeypatch.delattr(Trace, "load")
     result = ocpkit.run("caching", write("t.txt", "1\n2\n1\n"), benchmarks="static", limit=5)
     assert result.steps == 3
+
+
+def test_a_spreadsheets_total_row_is_pointed_out(write):
+    with pytest.warns(ocpkit.OcpWarning, match="looks like a total"):
+        assert read(write("t.csv", "time,id\n1,5\n2,6\nTotal,11\n"))[0] == ["5", "6", "11"]

@@ -69,3 +69,8 @@ def test_predictors_are_picked_by_name_and_fractional_ones_have_no_whole_cost(wr
 def test_a_bad_file_is_named_with_its_place(write, text, message):
     with pytest.raises(ocpkit.InputError, match=message):
         ocpkit.run("covering", write("bad.jsonl", text))
+
+
+def test_records_may_come_as_one_json_array(write):
+    records = [{"costs": [1, 2]}, {"row": {"1": 1}, "suggestions": {"a": {"1": 1}}}]
+    assert ocpkit.run("covering", write("c.json", json.dumps(records, indent=1)))["a"].cost == 2

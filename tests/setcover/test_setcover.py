@@ -131,3 +131,10 @@ def test_a_bad_file_is_named_with_its_place(write, text, message):
 def test_a_bad_suggestion_file_is_named_with_its_place(write, text, message):
     with pytest.raises(ocpkit.PredictorError, match=f"step 2: .*{message}"):
         ocpkit.run("setcover", write("i.txt", ROWS), predictors=f"file:path={write('s.txt', text)}")
+
+
+def test_costs_without_a_header_are_never_read_as_sets(write):
+    path = write("t.csv", "a,x,3\nb,y,2\n")
+    with pytest.raises(ocpkit.InputError, match="sets or costs"):
+        ocpkit.run("setcover", path)
+    assert ocpkit.run("setcover", path, layout="table").facts["sets"] == 4

@@ -133,13 +133,12 @@ class Solution:
     def _nearest_mass(self, row: Row) -> dict[Any, float]:
         x = {}
         left = row.rhs
-        for variable in row.nearest_first():
+        for variable in filter(self.levels.__contains__, row.nearest_first()):
+            coefficient = row.coefficients[variable]
+            x[variable] = min(self.levels[variable], left / coefficient)
+            left -= coefficient * x[variable]
             if left <= TIGHT * row.rhs:
                 break
-            if variable in self.levels:
-                coefficient = row.coefficients[variable]
-                x[variable] = min(self.levels[variable], left / coefficient)
-                left -= coefficient * x[variable]
         return x
 
 

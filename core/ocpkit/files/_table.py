@@ -1,6 +1,7 @@
 """Tables of text: row by row, or as columns in bulk."""
 
 import itertools
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -158,13 +159,17 @@ class Table:
         return self._marks[column]
 
     def _data_blocks(self) -> Iterator[tuple[int, bytes]]:
-        start = self._layout.sample[0].number
+        start, ending = self._layout.sample[0].number, b""
         for first, block in self._blocks:
             if first < start:
                 *skipped, block = block.split(b"\n", start - first)
                 first += len(skipped)
             if block:
+                ending = block[-4096:] if block[-4096:].strip() else ending
                 yield first, block
+        last = ending.rstrip().rpartition(b"\n")[2]
+        if self.width > 1 and re.match(rb'(?i)"?(grand )?(total|sum):?"?[,;\t |]', last):
+            self._source.warn("its last row looks like a total, and is read as data")
         if self._unclosed:
             raise self._source.error("a quote opens and never closes", self._unclosed[0])
 

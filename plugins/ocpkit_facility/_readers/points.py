@@ -67,7 +67,7 @@ def read_points(source: Source, table: Table, layout: str | None) -> Network:
     for line, cells in table.rows():
         label = str(len(places) + 1) if own is None else cells[own]
         if label in places or not label:
-            raise source.error(f"the id {label or 'is empty, or'} comes twice", line)
+            raise source.error(f"the id {label} comes twice" if label else "the id is empty", line)
         places[label] = coordinates(source, table, columns, line, cells)
         named = enumerate(table.names or ())
         attributes.append({name: _Cell(table, cells[c], c, line) for c, name in named if cells[c]})
