@@ -1,6 +1,7 @@
 """`ocp-run`."""
 
 import argparse
+import gc
 import json
 import os
 import sys
@@ -19,6 +20,14 @@ from ocpkit._parameters import build, fields
 from ocpkit._registry import discover
 from ocpkit._run import execute, request_of
 from ocpkit.files import Source
+
+
+def script() -> int:
+    """Be the console script, and spare a short run most of its garbage collection."""
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
