@@ -109,7 +109,9 @@ class Resolver:
         specs = specs[:count]
         if "robust" in names and for_robust not in specs:
             specs.append(for_robust)
-        guards = _members("baseline", specs, self.baseline, taken=[m.name for m in chosen])
+        guards = _members(
+            "baseline", specs, self.baseline, taken=[*ALGORITHMS, *(m.name for m in chosen)]
+        )
         leans = {"auto": guards[:count]}
         if "robust" in names:
             leans["robust"] = [guards[specs.index(for_robust)]]
@@ -130,7 +132,7 @@ class Resolver:
         self._check_scope(value)
         if varied := self._varied_for(type(value)):
             given = {key: getattr(value, f.name) for key, f in fields(type(value)).items()}
-            value = build(type(value), given | varied, value.name)
+            value = build(type(value), given | varied, spec_of(type(value)))
         for field in fields(type(value)).values():
             if field.metadata.get("nested"):
                 object.__setattr__(value, field.name, self.predictor(getattr(value, field.name)))
@@ -144,7 +146,7 @@ class Resolver:
         return value
 
     def _varied_for(self, cls: Any) -> dict[str, Any]:
-        names = {key: (key, f"{cls.name}.{key}") for key in fields(cls)}
+        names = {key: (key, f"{spec_of(cls)}.{key}") for key in fields(cls)}
         return {key: self.varied[n] for key in names for n in names[key] if n in self.varied}
 
     def _without_varied(self, value: Any) -> Any:

@@ -23,6 +23,7 @@ class Series:
     """One row of a result over time. Item i of each array belongs to step `steps[i]`.
 
     `cost` and `fractional_cost` are cumulative. `trust` has a column for each of `advisers`.
+    `requests` has each request's `label` if it has one, or else the request itself.
     An array is None where the row has no such thing, or where it was not recorded.
     """
 
@@ -34,6 +35,7 @@ class Series:
     trust: NDArray[np.float64] | None = attrs.field(
         default=None, eq=attrs.cmp_using(np.array_equal)
     )
+    requests: NDArray[np.object_] | None = attrs.field(default=None, eq=False)
     decisions: NDArray[np.object_] | None = attrs.field(default=None, eq=False)
     advisers: tuple[str, ...] = ()
 
@@ -230,8 +232,9 @@ def _entry(record: Mapping[str, Any]) -> Entry:
         for key in ("steps", "cost", "fractional_cost", "trust"):
             if series.get(key) is not None:
                 series[key] = np.array(series[key], dtype=np.int64 if key == "steps" else float)
-        if series.get("decisions") is not None:
-            series["decisions"] = np.fromiter(series["decisions"], dtype=object)
+        for key in ("requests", "decisions"):
+            if series.get(key) is not None:
+                series[key] = np.fromiter(series[key], dtype=object)
         series["advisers"] = tuple(series.get("advisers", ()))
         values["series"] = Series(**series)
     return Entry(**values)

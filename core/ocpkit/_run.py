@@ -132,6 +132,17 @@ class Run:
 
     @functools.cached_property
     def instance(self) -> Instance:
+        # A sweep runs the cells of one instance in a row, so the latest is all that it needs.
+        latest: dict[str, Instance] = self.source.once("latest instance", dict)
+        key = repr(
+            (self.simple_options(), self.settings.limit, self.synthetic and self.settings.seed)
+        )
+        if key not in latest:
+            latest.clear()
+            latest[key] = self._new_instance()
+        return attrs.evolve(latest[key], facts=dict(latest[key].facts))
+
+    def _new_instance(self) -> Instance:
         if self.synthetic:
             rng = random_stream(self.settings.seed, "instance")
             instance = self.problem.generate(rng, self.source)
@@ -147,7 +158,7 @@ class Run:
         requests = instance.requests
         if not (len(requests) if hasattr(requests, "shape") else requests):
             raise self.source.error("it holds no requests")
-        return attrs.evolve(instance, facts=dict(instance.facts))
+        return instance
 
     def lineup(self) -> Lineup:
         request = self.request

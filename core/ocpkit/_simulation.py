@@ -27,7 +27,9 @@ def simulate(problem: "Problem", job: "Job") -> Bounds | None:
     choices = Choices(job.costs) if "dynamic" in job.benchmarks else None
     total = len(job.instance.requests)
     boxed = False
+    labels: list[Any] = []
     for step, request, row in _steps(problem, job):
+        labels.append(getattr(request, "label", request))
         boxed |= row.service_costs is not None
         advice = {name: adviser.advise(step, request, row) for name, adviser in advisers.items()}
         predicted = [advice[member.name] for member in job.predictors]
@@ -38,7 +40,8 @@ def simulate(problem: "Problem", job: "Job") -> Bounds | None:
             choices.add(row, [item.suggestion for item in predicted if item])
         if step % _BLOCK == 0 or step == total:
             for runner in everyone:
-                runner.flush()
+                runner.flush(np.fromiter(labels, dtype=object))
+            labels.clear()
             job.progress(step / total)
     for runner in everyone:
         runner.finish(boxed)
@@ -101,11 +104,11 @@ class _Runner:
                 f"the rounding of {self._problem.name}: {described(error)}"
             ) from error
 
-    def flush(self) -> None:
+    def flush(self, requests: Any) -> None:
         block: dict[str, Any] = self._buffer
         if block:
             block["decisions"] = np.fromiter(block["decisions"], dtype=object)
-            self._track.add(**block)
+            self._track.add(**block, requests=requests[: len(block["decisions"])])
         self._buffer = {}
 
     def _split(self, payer: Any) -> None:

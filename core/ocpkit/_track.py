@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 RECORDED_STEPS = 1 << 18
 """By default, longer runs keep evenly spaced steps and no decisions."""
 
+_LABELS = ("requests", "decisions")
+
 
 class Track:
     """Collects one predictor's, baseline's or algorithm's costs, a block of steps at a time.
@@ -17,7 +19,7 @@ class Track:
     advisers: the names of the columns of the trust that is added.
     bound, additive: the fractional cost is proved at most bound·DYNAMIC + additive.
     failure: why a predictor was dropped.
-    decode: turns the recorded decisions into the user's labels.
+    decode: turns the recorded requests and decisions into the user's labels.
     """
 
     def __init__(self, capacity: float) -> None:
@@ -45,6 +47,7 @@ class Track:
         cost: ArrayLike | None = None,
         fractional_cost: ArrayLike | None = None,
         trust: ArrayLike | None = None,
+        requests: NDArray[Any] | None = None,
         decisions: NDArray[Any] | None = None,
     ) -> None:
         """Append a block of steps. Each argument has one item for each step."""
@@ -67,12 +70,13 @@ class Track:
             return
         while self.steps > self._capacity * self._stride:
             self._stride *= 2
-            self._kept.pop("decisions", None)
-            self._kept = {k: [np.concatenate(v)[1::2].copy()] for k, v in self._kept.items()}
+            kept = {key: blocks for key, blocks in self._kept.items() if key not in _LABELS}
+            self._kept = {k: [np.concatenate(blocks)[1::2].copy()] for k, blocks in kept.items()}
         if trust is not None:
             series["trust"] = np.asarray(trust, dtype=np.float64)
-        if decisions is not None and self._stride == 1:
-            series["decisions"] = decisions
+        for key, labels in zip(_LABELS, (requests, decisions), strict=True):
+            if labels is not None and self._stride == 1:
+                series[key] = labels
         skip = (-first - 1) % self._stride
         for key, block in series.items():
             self._kept.setdefault(key, []).append(block[skip :: self._stride].copy())
@@ -94,6 +98,5 @@ class Track:
         if self.steps % self._stride:
             series = {key: np.concatenate([kept, self._last[key]]) for key, kept in series.items()}
             steps = np.append(steps, self.steps)
-        if "decisions" in series:
-            series["decisions"] = self.decode(series["decisions"])
+        series |= {key: self.decode(series[key]) for key in _LABELS if key in series}
         return {"steps": steps, **series}

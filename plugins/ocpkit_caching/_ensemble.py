@@ -55,13 +55,14 @@ class Ensemble:
         for name, policy in sorted(self.policies.items(), key=lambda item: not item[1].compiled):
             task = functools.partial(_alone, policy, chunk)
             served[name] = submit(policy, task) if policy.compiled else at_once(policy, task)
-        no_advice = np.zeros((0, len(chunk)), dtype=np.int32)
-        for name, mixer in self.fractional_baselines.items():
-            served[name] = submit(mixer, functools.partial(mixer.serve, chunk, no_advice))
-        for name, mixer in self.algorithms.items():
-            advice = self.advice(served, submit, name)
-            mixed = submit(mixer, functools.partial(mixer.serve, chunk), advice)
-            served[name] = submit(name, functools.partial(mixer.decide, chunk), advice, mixed)
+        for name, mixer in [*self.fractional_baselines.items(), *self.algorithms.items()]:
+            if name in self.algorithms:
+                advice = self.advice(served, submit, name)
+            else:
+                advice = at_once(name, lambda: np.zeros((0, len(chunk)), dtype=np.int32))
+            trust = submit((name, 1), functools.partial(mixer.trust, chunk), advice)
+            mixed = submit((name, 2), functools.partial(mixer.serve, chunk), advice, trust)
+            served[name] = submit((name, 3), functools.partial(mixer.decide, chunk), advice, mixed)
         return served
 
     def advice(

@@ -69,5 +69,6 @@ def _record(job: ocpkit.Job, name: str, chunk: Chunk, served: Served, *, weighte
         cost=chunk.weights * missed if weighted else missed,
         fractional_cost=None if served.shares is None else chunk.weights * served.shares,
         trust=served.trust if name in job.algorithms else None,
+        requests=chunk.pages,
         decisions=np.maximum(served.outcomes, 0) if track.recording else None,
     )

@@ -20,6 +20,10 @@ class Step(NamedTuple):
     suggestions: Mapping[str, Mapping[int, float]]
     place: str
 
+    @property
+    def label(self) -> str:
+        return self.place.rpartition(", ")[2]
+
 
 def records_of_file(source: Source) -> Iterator[tuple[str, Any]]:
     if re.match(r"\s*\[", source.peek_text() or ""):

@@ -133,6 +133,7 @@ def test_users_text_stays_text(cli, write, tmp_path):
     cli(*CACHING, "--input", trace, "--cache-size", 1, "--decisions", decisions)
     rows = list(csv.DictReader(decisions.open()))
     assert [row["decision"] for row in rows if row["name"] == "lru"] == ["", "'@a", "'+b", "-7"]
+    assert [row["request"] for row in rows if row["name"] == "lru"] == ["'@a", "'+b", "-7", "c"]
 
 
 def test_an_output_file_is_written_whole_or_not_at_all(cli, write, monkeypatch):

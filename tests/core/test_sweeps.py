@@ -237,3 +237,10 @@ def test_a_cluster_gives_the_serial_results_and_survives_a_killed_worker(
         *gated[2:], "--scheduler", scheduler, env={"PYTHONPATH": str(tmp_path)}, text=True
     )
     assert done.returncode == 1 and "lacks the plugin gated 2.0" in done.stderr
+
+
+def test_a_history_is_solved_once_for_all_seeds(monkeypatch):
+    solved, original = [], ocpkit.Problem.optimum
+    monkeypatch.setattr(ocpkit.Problem, "optimum", lambda *a: solved.append(1) or original(*a))
+    options = {"history": [["b"]], "predictors": "history", "benchmarks": [], "repeat": 3}
+    assert len(ocpkit.sweep("setcover", [["a", "b"]], **options).cells) == 3 and solved == [1]

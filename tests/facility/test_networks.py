@@ -134,3 +134,11 @@ TNTP = "<NUMBER OF LINKS> 3\n~ from to capacity length\n1 2 9 1.5 ;\n2 1 9 1.5 ;
 def test_a_bad_instance_is_named_with_its_place(write, name, text, options, message):
     with pytest.raises(ocpkit.InputError, match=message):
         ocpkit.run("facility", write(name, text), **{"opening_cost": 1, **options})
+
+
+def test_the_decisions_list_each_client_with_its_site(cli, write, tmp_path):
+    files = ["--input", write("g.txt", FORMS["g.txt"]()), "--clients", write("c.txt", "d\na\nd\n")]
+    path = tmp_path / "sites.csv"
+    cli("--problem", "facility", *files, "--opening-cost", 1, "--decisions", path)
+    table = pd.read_csv(path).query("name == 'auto'")
+    assert table["request"].tolist() == table["decision"].tolist() == ["d", "a", "d"]

@@ -23,17 +23,24 @@ def as_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = No
 
 
 def decisions_csv(result: Result) -> str:
-    """List every decision of every row: the input, the name, the step and the decision."""
+    """List every decision of every row, beside its request."""
 
     def rows() -> Iterator[dict[str, Any]]:
         for run in result.runs or [result]:
             for entry in run.results:
                 if entry.series and entry.series.decisions is not None:
                     shared = {"input": run.input, "name": entry.name, "oracle": entry.oracle}
+                    requests = entry.series.requests
                     for step, decision in enumerate(entry.series.decisions, 1):
-                        yield {**shared, "step": step, "decision": plain(decision)}
+                        request = None if requests is None else plain(requests[step - 1])
+                        yield {
+                            **shared,
+                            "step": step,
+                            "request": request,
+                            "decision": plain(decision),
+                        }
 
-    return as_csv(rows(), ["input", "name", "oracle", "step", "decision"])
+    return as_csv(rows(), ["input", "name", "oracle", "step", "request", "decision"])
 
 
 def _cell(value: Any) -> Any:

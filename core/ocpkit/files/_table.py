@@ -226,8 +226,9 @@ class Table:
         delimiter = self._layout.delimiter
         special = [b'"', b"\n#", b" #", b"\t#"] if b"#" in block else [b'"']
         special += [b"\t"] * (delimiter == " ")
-        special += [name.encode() for name in (self.names or ())[:1] if name]
-        if self._unclosed or block.startswith(b"#") or any(mark in block for mark in special):
+        header = [f"{name}{delimiter or chr(10)}".encode() for name in (self.names or ())[:1]]
+        special += [b"\n" + start for start in header]
+        if self._unclosed or block.startswith((b"#", *header)) or any(m in block for m in special):
             return None
         data = np.frombuffer(block, dtype=np.uint8)
         ends: Any = np.flatnonzero((data == ord("\n")) | (data == ord(delimiter or "\n")))

@@ -10,6 +10,8 @@ from ocpkit.files._numbers import decimal_mark, parse_number
 if TYPE_CHECKING:
     from ocpkit.files._source import Source
 
+_INDICES = re.compile(r"[1-9][0-9]{0,17}(?: [1-9][0-9]{0,17})*+")
+
 
 class Words:
     """A cursor over a file's words. Make one with `Source.words`.
@@ -60,6 +62,12 @@ class Words:
 
     def indices(self, count: int, largest: int, what: str) -> list[int]:
         """Read `count` whole numbers from 1 to `largest`."""
+        words = self._words[self.position : self.position + count]
+        if len(words) == count and _INDICES.fullmatch(" ".join(words)):
+            found = list(map(int, words))
+            if max(found) <= largest:
+                self.position += count
+                return found
         found = []
         for _ in range(count):
             found.append(self._whole(what))

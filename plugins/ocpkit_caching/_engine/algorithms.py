@@ -32,7 +32,11 @@ def _even(advisers: int) -> Array:
 
 
 class Fractional:
-    """`ocp`, `ocp-printed`, and with no advisers `bbn`."""
+    """`ocp`, `ocp-printed`, and with no advisers `bbn`.
+
+    A chunk passes through `trust`, `serve` and `decide`. They share no state, so each may run on
+    a thread of its own.
+    """
 
     def __init__(self, plan: Plan, advisers: int, push: int = REPAIRED) -> None:
         self._engine: Any = plan.engine(advisers, push)
@@ -47,12 +51,14 @@ class Fractional:
     def keepers(self) -> list[PageKeeper]:
         return self._parts
 
-    def serve(self, chunk: Chunk, advice: Array) -> Served:
-        steps = steps_of(chunk, advice, _even(len(advice)))
+    def trust(self, chunk: Chunk, advice: Array) -> Array:
+        return _even(len(advice))
+
+    def serve(self, chunk: Chunk, advice: Array, trust: Array) -> Served:
+        steps = steps_of(chunk, advice, trust)
         return self._run(chunk, steps, steps)
 
     def decide(self, chunk: Chunk, advice: Array, mixed: Served) -> Served:
-        """Have the last word on what `serve` returned. It shares no state with `serve`."""
         return mixed
 
     def _run(self, chunk: Chunk, steps: Steps, arguments: Any) -> Served:
@@ -75,9 +81,8 @@ class Adaptive(Fractional):
         super().__init__(plan, advisers)
         self._hedge = plan.hedge([0.0] * advisers, rate=1.0)
 
-    def serve(self, chunk: Chunk, advice: Array) -> Served:
-        steps = steps_of(chunk, advice, self._hedge.update(advice, chunk.weights))
-        return self._run(chunk, steps, steps)
+    def trust(self, chunk: Chunk, advice: Array) -> Array:
+        return self._hedge.update(advice, chunk.weights)
 
 
 class Voting(Adaptive):
@@ -114,7 +119,7 @@ class Robustified(Fractional):
         self._on_bbn = on_bbn
         self._parts += [baseline, self._engine]
 
-    def serve(self, chunk: Chunk, advice: Array) -> Served:
+    def serve(self, chunk: Chunk, advice: Array, trust: Array) -> Served:
         own = steps_of(chunk, advice[:0], _even(2))
         first = steps_of(chunk, advice[:-1], _even(len(advice) - 1))
         second = steps_of(chunk, advice[:0] if self._on_bbn else advice[-1:], _even(1))

@@ -27,12 +27,12 @@ def optimum(trace: Trace, size: int, time_limit: float) -> Bounds:
     if weights[1:].min() == weights[1:].max():
         cost = float(weights[1] * np.count_nonzero(_misses(pages, following, size)))
         return Bounds(cost, cost)
-    fits = len(pages) - trace.page_count <= _MOST_GAPS_A_SECOND * time_limit
-    if fits and (solved := _by_flow(pages, weights, following, size, deadline)):
-        return solved
-    return Bounds(
-        _layered_bound(pages, weights, following, size), _greedy(pages, weights, following, size)
-    )
+    upper = _greedy(pages, weights, following, size)
+    patience = time.monotonic() + max(time_limit / 2, 0.5)
+    known = Bounds(_layered_bound(pages, weights, following, size, patience), upper)
+    if known.exact or len(pages) - trace.page_count > _MOST_GAPS_A_SECOND * time_limit:
+        return known
+    return _by_flow(pages, weights, following, size, deadline) or known
 
 
 def _misses(pages: Array, scores: Array, size: int) -> Array:
@@ -54,9 +54,14 @@ def _greedy(pages: Array, weights: Array, following: Array, size: int) -> float:
     return float(weights[pages[_misses(pages, scores, size)]].sum())
 
 
-def _layered_bound(pages: Array, weights: Array, following: Array, size: int) -> float:
-    """Bound OPT from below. Any cache misses the pages of weight ≥ w at least as often as
-    Belady's rule does on their requests alone, and first requests are paid in full."""
+def _layered_bound(
+    pages: Array, weights: Array, following: Array, size: int, deadline: float
+) -> float:
+    """Bound OPT from below.
+
+    First requests are paid in full, and any cache misses the pages of weight ≥ w at least as often
+    as Belady's rule does on their requests alone.
+    """
     ordered = np.sort(weights[1:])
     shares = np.cumsum(ordered) / ordered.sum()
     picks = np.searchsorted(shares, np.arange(_LAYERS) / _LAYERS).clip(max=len(ordered) - 1)
@@ -68,6 +73,8 @@ def _layered_bound(pages: Array, weights: Array, following: Array, size: int) ->
         heavy = (weights >= level)[pages]
         misses = np.count_nonzero(_misses(pages[heavy], following[heavy], size))
         bound += height * (misses - np.count_nonzero(ordered >= level))
+        if time.monotonic() > deadline:
+            break
     return float(bound)
 
 
