@@ -1,4 +1,4 @@
-"""How this package compiles: the two decorators, and the notice on a first run."""
+"""How this package compiles: the decorators, and the notice on a first run."""
 
 import getpass
 import logging
@@ -43,9 +43,13 @@ def routine(function: F) -> F:
     return numba.njit(**_HELPER)(function)
 
 
-def vectorized(function: F) -> F:
-    """Like `inline`, and sums may be reordered so that their loops use vector instructions."""
-    flags = {"reassoc", "contract", "nsz", "nnan"}
+def summing(function: F) -> F:
+    """Like `inline`, and sums may be reordered so that their loops use vector instructions.
+
+    The function must write to no array. If it did, the order would depend on where the arrays
+    happen to lie in memory, and results would differ from run to run in their last digits.
+    """
+    flags = {"reassoc", "nsz"}
     return numba.njit(forceinline=True, fastmath=flags, **_HELPER)(function)
 
 

@@ -11,6 +11,7 @@ import ocpkit
 from instances import seeds, trace
 from ocpkit._algorithms.flow import Solution, suggested
 from ocpkit._row import Costs
+from ocpkit_caching._engine import groups
 from ocpkit_caching._engine.grouped import Grouped
 from ocpkit_caching._problem import Caching
 from oracles.policies import caches
@@ -202,3 +203,19 @@ def test_extreme_weights_give_finite_costs(weights):
         result = run(trace(seed, weights=weights), "lru,mru", "ocp,robust,auto", benchmarks="opt")
         for entry in result.results[-3:]:
             assert result.benchmarks["opt"].lower * (1 - 1e-9) <= entry.fractional_cost < math.inf
+
+
+def test_results_do_not_depend_on_where_arrays_lie_in_memory(monkeypatch):
+    pages, found = np.random.default_rng(2).zipf(1.1, 30_000) % 5000, []
+    for gap in (0, 1000):
+
+        def spaced(movers, length, gap=gap):
+            block = np.zeros((len(movers), length + gap))
+            for row, column in zip(block, movers, strict=True):
+                row[: len(column)] = column
+            return type(movers)(*block[:, :length])
+
+        monkeypatch.setattr(groups, "more_movers", spaced)
+        result = ocpkit.run("caching", pages, algorithms="auto", benchmarks=[])
+        found.append(result["auto"].series.fractional_cost.tolist())
+    assert found[0] == found[1]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import Array, grown, record
-from ocpkit_caching._compiled import inline, vectorized
+from ocpkit_caching._compiled import inline
 
 _ENTRY = record(rate="f8", chain="u4", place="u4", bucket="u4")
 
@@ -83,7 +83,7 @@ def discard(directory: Directory, group: int) -> None:
     directory.entries[moved].place = entry.place
 
 
-@vectorized
+@inline
 def sum_over_masks(directory: Directory, values: Array, sums: Array) -> None:
     """Set sums[place] to the sum of values[s] over the bits s of that place's mask."""
     live, table = directory.live[0], directory.sums

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import Array, grown
-from ocpkit_caching._compiled import inline, routine, vectorized
+from ocpkit_caching._compiled import inline, routine, summing
 
 TIGHT = 1e-12
 """A cache that is over its size by less than this many pages is within it."""
@@ -52,7 +52,7 @@ def copy_mover(movers: Movers, source: int, target: int) -> None:
     movers.rate[target] = movers.rate[source]
 
 
-@vectorized
+@summing
 def evicted(movers: Movers, live: int) -> float:
     total = 0.0
     for i in range(live):
@@ -60,7 +60,7 @@ def evicted(movers: Movers, live: int) -> float:
     return total
 
 
-@vectorized
+@summing
 def _moments(movers: Movers, live: int) -> tuple[float, float]:
     """Return the first two derivatives of Σ y in time."""
     speed = acceleration = 0.0
@@ -71,9 +71,9 @@ def _moments(movers: Movers, live: int) -> tuple[float, float]:
     return speed, acceleration
 
 
-@vectorized
-def _grow(movers: Movers, live: int, time: float) -> tuple[float, float]:
-    """Set each group's growth over `time`. Return the gain in Σ y and its derivative."""
+@inline
+def _grow(movers: Movers, live: int, time: float) -> None:
+    """Set each group's growth over `time`."""
     large = 0
     for i in range(live):
         exponent = movers.rate[i] * time
@@ -86,6 +86,11 @@ def _grow(movers: Movers, live: int, time: float) -> tuple[float, float]:
         if movers.rate[i] * time > _SMALL:
             # Only an empty group, which has no event to stop the time, can reach this cap.
             movers.growth[i] = math.expm1(min(movers.rate[i] * time, 240.0))
+
+
+@summing
+def _gain(movers: Movers, live: int) -> tuple[float, float]:
+    """Return what the growth adds to Σ y, and the derivative of that in time."""
     gain = speed = 0.0
     for i in range(live):
         base = movers.total[i] + movers.count[i] * movers.push[i]
@@ -105,15 +110,21 @@ def advance(movers: Movers, live: int, deficit: float, even: bool) -> int:
     return first
 
 
-@vectorized
-def _even_event(movers: Movers, live: int, deficit: float) -> int:
-    """All groups grow alike, so events can be compared by growth, with no logarithm."""
+@summing
+def _whole_base(movers: Movers, live: int) -> float:
     whole = 0.0
     for i in range(live):
+        whole += movers.total[i] + movers.count[i] * movers.push[i]
+    return whole
+
+
+@inline
+def _even_event(movers: Movers, live: int, deficit: float) -> int:
+    """All groups grow alike, so events can be compared by growth, with no logarithm."""
+    for i in range(live):
         top, push = movers.top[i], movers.push[i]
-        whole += movers.total[i] + movers.count[i] * push
         movers.growth[i] = (1 - top) / max(top + push, 1e-100)
-    growth, first = deficit / whole, -1
+    growth, first = deficit / _whole_base(movers, live), -1
     # Counting uses vector instructions, and often spares the search.
     arriving = 0
     for i in range(live):
@@ -142,7 +153,8 @@ def _event(movers: Movers, live: int, deficit: float) -> int:
             if arrival < time:
                 time, first = arrival, i
     while True:
-        gain, speed = _grow(movers, live, time)
+        _grow(movers, live, time)
+        gain, speed = _gain(movers, live)
         step = (gain - deficit) / speed
         if not step > 1e-14 * time:
             break
@@ -150,7 +162,7 @@ def _event(movers: Movers, live: int, deficit: float) -> int:
     return first
 
 
-@vectorized
+@inline
 def _apply(movers: Movers, live: int) -> None:
     for i in range(live):
         movers.total[i] += (movers.total[i] + movers.count[i] * movers.push[i]) * movers.growth[i]

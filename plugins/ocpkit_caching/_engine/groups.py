@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import Array, grown, record
-from ocpkit_caching._compiled import inline, vectorized
+from ocpkit_caching._compiled import inline
 from ocpkit_caching._engine import pairing
 from ocpkit_caching._engine.directory import (
     Directory,
@@ -187,7 +187,7 @@ def top_page(groups: Groups, place: int) -> int:
     return groups.heaps[2 * group + 1].root
 
 
-@vectorized
+@inline
 def _compose(groups: Groups) -> int:
     movers, overgrown = groups.movers, 0
     for i in range(groups.directory.live[0]):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, grown, record
-from ocpkit_caching._compiled import inline, kernel, vectorized
+from ocpkit_caching._compiled import inline, kernel, summing
 from ocpkit_caching._engine import flow
 from ocpkit_caching._engine.directory import has_spare
 from ocpkit_caching._engine.grouped import WORK, Grouped, Rule, Steps, serve_some
@@ -102,13 +102,19 @@ def _put_in(state: _State, page: int, weight: float) -> None:
     state.owners[place], state.pages[page].place = page, place + 1
 
 
-@vectorized
+@summing
+def _covered(suggestion: Array, live: int) -> float:
+    total = 0.0
+    for i in range(live):
+        total += suggestion[i]
+    return total
+
+
+@inline
 def _set_pushes(state: _State, left: int) -> None:
-    first = second = 0.0
-    for i in range(state.tally[0].live):
-        first += state.first[i]
-        second += state.second[i]
-    for i in range(state.tally[0].live):
+    live = state.tally[0].live
+    first, second = _covered(state.first, live), _covered(state.second, live)
+    for i in range(live):
         # The floor spares the flow a division by zero, and moves nothing.
         pull = state.first[i] * (left / first) + state.second[i] * (left / second)
         state.movers.push[i] = max(pull, 1e-100)
