@@ -1,7 +1,6 @@
 """All the caches of one job. A whole-trace run and `Cache` both step this."""
 
 import functools
-from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import ocpkit
 from ocpkit_caching._baselines import Bbn
 from ocpkit_caching._chunk import Array, Chunk, PageKeeper, Served
 from ocpkit_caching._contracts import Compiled, Setting
-from ocpkit_caching._pipeline import Submit, at_once
+from ocpkit_caching._pipeline import Pending, Submit, at_once
 from ocpkit_caching._policies.plain import PlainPolicy
 from ocpkit_caching._policies.policy import Policy, ScoredPolicy
 
@@ -49,7 +48,7 @@ class Ensemble:
             for name, baselines in job.algorithms.items()
         }
 
-    def schedule(self, chunk: Chunk, submit: Submit) -> dict[str, Future[Served]]:
+    def schedule(self, chunk: Chunk, submit: Submit) -> dict[str, Pending]:
         """Submit each cache's work on a chunk. Users' code runs at once, on this thread."""
         served = {}
         for name, policy in sorted(self.policies.items(), key=lambda item: not item[1].compiled):
@@ -65,9 +64,7 @@ class Ensemble:
             served[name] = submit((name, 3), functools.partial(mixer.decide, chunk), advice, mixed)
         return served
 
-    def advice(
-        self, served: dict[str, Future[Served]], submit: Submit, algorithm: str = ""
-    ) -> Future[Array]:
+    def advice(self, served: dict[str, Pending], submit: Submit, algorithm: str = "") -> Pending:
         """Stack the outcomes of the predictors, and of the baselines that an algorithm leans on."""
         members = [*self._job.predictors, *self._job.algorithms.get(algorithm, ())]
         return submit(_stacked, _stacked, *(served[member.name] for member in members))

@@ -7,21 +7,31 @@ import contextlib
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
 
+class Pending(Protocol):
+    def result(self) -> Any: ...
+
+
 class Submit(Protocol):
-    def __call__(
-        self, stage: Hashable, task: Callable[..., Any], *inputs: Future[Any]
-    ) -> Future[Any]:
+    def __call__(self, stage: Hashable, task: Callable[..., Any], *inputs: Pending) -> Pending:
         """Call `task` on the inputs' results, after the stage's earlier tasks."""
 
 
-def at_once(stage: Hashable, task: Callable[..., Any], *inputs: Future[Any]) -> Future[Any]:
-    future: Future[Any] = Future()
-    future.set_result(task(*(needed.result() for needed in inputs)))
-    return future
+class _Done:
+    """A finished task. A Future's locks would cost more than serving one request does."""
+
+    def __init__(self, value: Any) -> None:
+        self._value = value
+
+    def result(self) -> Any:
+        return self._value
+
+
+def at_once(stage: Hashable, task: Callable[..., Any], *inputs: Pending) -> Pending:
+    return _Done(task(*[needed.result() for needed in inputs]))
 
 
 @contextlib.contextmanager
@@ -33,7 +43,7 @@ def pipeline(threads: int) -> Iterator[Submit]:
     lanes: dict[Hashable, ThreadPoolExecutor] = defaultdict(lambda: ThreadPoolExecutor(1))
     turns = threading.Semaphore(threads)
 
-    def work(task: Callable[..., Any], inputs: tuple[Future[Any], ...]) -> Any:
+    def work(task: Callable[..., Any], inputs: tuple[Pending, ...]) -> Any:
         arguments = [needed.result() for needed in inputs]
         with turns:
             return task(*arguments)

@@ -2,8 +2,6 @@
 
 import functools
 from collections import deque
-from concurrent.futures import Future
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +9,7 @@ import ocpkit
 from ocpkit.offline import Bounds
 from ocpkit_caching._chunk import HIT, Chunk, Served
 from ocpkit_caching._ensemble import Ensemble
-from ocpkit_caching._pipeline import pipeline
+from ocpkit_caching._pipeline import Pending, pipeline
 from ocpkit_caching._trace.trace import Trace
 
 _IN_FLIGHT = 6
@@ -23,7 +21,7 @@ def simulate(job: ocpkit.Job, trace: Trace, size: int, ensemble: Ensemble) -> Bo
         from ocpkit_caching._offline.dynamic import Dynamic
 
         dynamic = Dynamic(len(job.predictors))
-    flying: deque[tuple[Chunk, dict[str, Future[Served]], Future[Any] | None]] = deque()
+    flying: deque[tuple[Chunk, dict[str, Pending], Pending | None]] = deque()
 
     def land(keep: int) -> None:
         while len(flying) > keep:

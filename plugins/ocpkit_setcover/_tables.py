@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ocpkit.files import Source, Table
@@ -81,6 +81,8 @@ def read_table(
 def read_costs(source: Source) -> Mapping[Any, float]:
     if source.path is None:
         data = source.data
+        if not isinstance(data, Iterable):
+            raise source.error("costs must be a file, a mapping from sets, or a sequence")
         return dict(data.items() if hasattr(data, "items") else enumerate(data))
     table = source.table([*_SET, *_COST])
     if table.width < 2 or (table.width > 2 and not (table.find(_SET) and table.find(_COST))):

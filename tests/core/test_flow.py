@@ -111,6 +111,7 @@ def test_rows_may_be_mappings_dense_or_sparse():
         ({1: 1}, [{1: 1}, {0: 1}], 'predictor "1", step 2: .*infeasible'),
         ({1: 1}, {"model": {1: math.nan}}, 'predictor "model", step 2: .*nan'),
         ({1: 0.5, 0: 0.5}, [{1: 2}], "the most is 1"),
+        ({1: 1}, None, "must be a list"),
         ({1: 1}, [], "no suggestions"),
     ],
 )

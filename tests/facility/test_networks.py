@@ -88,6 +88,9 @@ def test_sites_and_costs_come_from_attributes_or_arguments(write):
         ({"opening_cost": 3}, 3),
         ({"opening_cost": 3, "sites": ["c", "d"]}, 5.5),
         ({"opening_cost": {"b": 1}}, 3.5),
+        ({"opening_cost": [9, 1, 9, 9]}, 3.5),
+        ({"opening_cost": lambda node: 9 * (node != "c")}, 2.5),
+        ({"clients": pd.DataFrame({"Node": ["d"], "time": [1]})}, 1),
         ({"opening_cost": 1, "site_attribute": "depot", "clients": ["b"]}, 3.5),
         ({"sites": write("s.csv", "site,cost\nb,2\na,9\n")}, 4.5),
     ]:

@@ -1,6 +1,6 @@
 """The algorithms, one row at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,8 @@ class _Stepwise:
         return dict(self._mixer.step(row, advice, baselines))
 
     def _named(self, suggestions: Any) -> dict[str, Any]:
+        if not isinstance(suggestions, Iterable):
+            raise InputError("suggestions must be a list of them, or a mapping from names")
         pairs = suggestions.items() if isinstance(suggestions, Mapping) else enumerate(suggestions)
         named = {str(name): suggestion for name, suggestion in pairs}
         if not named:

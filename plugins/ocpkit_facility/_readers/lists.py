@@ -1,7 +1,7 @@
 """Lists that refer to a network: clients, sites, and coordinates."""
 
 import functools
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -61,9 +61,14 @@ def label_column(source: Source, table: Table, names: Sequence[str]) -> int:
 
 
 def items(source: Source) -> Iterator[tuple[str, Any]]:
-    data = source.data
-    if not isinstance(data, Iterable):
+    data: Any = source.data
+    if not hasattr(data, "__iter__"):
         raise source.error(f"expected a list, not {type(data).__name__}")
+    if hasattr(data, "columns"):
+        named = [c for c in data.columns if str(c).lower() in (*CLIENT_NAMES, *SITE_NAMES)]
+        if len(named or data.columns) != 1:
+            raise source.error("pass the one column of the DataFrame that has the labels")
+        data = data[(named or data.columns)[0]]
     listed = data.tolist() if hasattr(data, "tolist") else data
     return ((f"item {position}", item) for position, item in enumerate(listed, 1))
 
@@ -90,7 +95,7 @@ def read_clients(source: Source, network: Network) -> tuple[Network, list[int]]:
     free = network.edges is None and network.table is None
     if source.path is None:
         data = source.data
-        if free and hasattr(data, "columns"):
+        if free and len(getattr(data, "columns", ())) > 1:
             return _with_places(source, network, *points.frame_of_places(source, data))
         if free and isinstance(data, Sequence | np.ndarray) and len(data) and np.ndim(data[0]) == 1:
             places = points.array_of_places(source, data, on_earth=network.on_earth)

@@ -43,6 +43,14 @@ def space_of(
     elif hasattr(opening_cost, "items"):
         given = opening_cost.items()
         priced = {labels.get(source, label, "site", "opening_cost"): cost for label, cost in given}
+    elif callable(opening_cost):
+        priced = {point: opening_cost(network.labels[point]) for point in chosen or candidates}
+    elif np.ndim(opening_cost) == 1:
+        if len(opening_cost) != len(candidates):
+            raise source.error(
+                f"opening_cost needs one item for each of the {len(candidates)} nodes"
+            )
+        priced = dict(enumerate(opening_cost))
     elif opening_cost is None and chosen and None not in chosen.values():
         priced = chosen
     else:
