@@ -64,13 +64,15 @@ def _cost(words: Words, column: int) -> float:
 
 def _by_rows(words: Words, rows: int, columns: int) -> _Parsed:
     costs = {column: _cost(words, column) for column in range(1, columns + 1)}
+    # One object for each label keeps a large instance small, and its lookups quick.
+    labels = [0, *costs]
     elements = []
     for row in range(1, rows + 1):
         count = words.count(f"the number of columns of row {row}")
         if not count:
             raise words.error(f"element {row} is in no set")
         sets = words.indices(count, columns, f"a column of row {row}")
-        elements.append(Element(row, tuple(dict.fromkeys(sets))))
+        elements.append(Element(row, tuple(map(labels.__getitem__, dict.fromkeys(sets)))))
     return elements, costs
 
 

@@ -114,8 +114,11 @@ def _compare(name, path, size):
 
 def scaling(scratch):
     def growth(what, make, rounds):
-        times, _ = race({factor: make(factor) for factor in (1, 10)}, rounds)
-        report(f"{what}: time for ten times the requests", times[10] / times[1], most=12)
+        # The short run comes before and after the long one, so that a drift in speed cancels.
+        short, long = make(1), make(10)
+        times, _ = race({"before": short, "long": long, "after": short}, rounds)
+        ratio = 2 * times["long"] / (times["before"] + times["after"])
+        report(f"{what}: time for ten times the requests", ratio, most=12)
 
     def runner(*arguments, **options):
         return lambda: ocpkit.run(*arguments, benchmarks=[], record=False, **options)
@@ -228,7 +231,7 @@ def latency(scratch):
 
 def jobs(scratch):
     sweep = [OCP_RUN, "--problem", "caching", "--input", zipf_trace(scratch / "z", 3 * 10**6)]
-    sweep += ["--benchmark", "opt", "--algorithm", "ocp,auto", "--format", "json", "--repeat", 8]
+    sweep += ["--benchmark", "opt", "--algorithm", "ocp,auto", "--format", "json", "--repeat", 16]
     sweep += ["--sweep", "cache-size=500,1000,2000,4000"]
     commands(*sweep, "--limit", 1000)()
     times, outputs = race({n: commands(*sweep, "--jobs", n) for n in (1, 2)}, 1)
