@@ -43,11 +43,18 @@ def warn(message: str) -> None:
     warnings.warn(message, OcpWarning, stacklevel=3)
 
 
+def printable(text: str) -> str:
+    """Spell out control codes and other invisible characters."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def quoted(value: object) -> str:
     """Show a user's value in a message, on one short line."""
     text = str(value)
     text = text if len(text) <= 60 else text[:57] + "..."
-    return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
+    return f'"{printable(text)}"'
 
 
 def described(error: BaseException) -> str:

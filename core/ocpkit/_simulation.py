@@ -39,8 +39,9 @@ def simulate(problem: "Problem", job: "Job") -> Bounds | None:
         if choices:
             choices.add(row, [item.suggestion for item in predicted if item])
         if step % _BLOCK == 0 or step == total:
+            requests = np.fromiter(labels, dtype=object)
             for runner in everyone:
-                runner.flush(np.fromiter(labels, dtype=object))
+                runner.flush(requests)
             labels.clear()
             job.progress(step / total)
     for runner in everyone:

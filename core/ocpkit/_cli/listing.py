@@ -7,7 +7,7 @@ import attrs
 
 from ocpkit._algorithms.mixers import ALGORITHMS
 from ocpkit._cli.flags import flag
-from ocpkit._output.layout import printable
+from ocpkit._errors import printable
 from ocpkit._parameters import fields
 from ocpkit._registry import Offer, Registry
 from ocpkit._result import plain

@@ -7,8 +7,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from ocpkit._errors import OcpWarning
-from ocpkit._output.layout import printable
+from ocpkit._errors import OcpWarning, printable
 from ocpkit._run import Progress
 
 

@@ -9,9 +9,8 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ocpkit._errors import InputError
+from ocpkit._errors import InputError, printable
 from ocpkit._output.atomic import write_whole
-from ocpkit._output.layout import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

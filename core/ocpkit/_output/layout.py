@@ -33,11 +33,6 @@ class Sheet:
     finding: str = ""
 
 
-def printable(text: str) -> str:
-    """Spell out control codes and other invisible characters."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-
-
 def benchmark_name(key: str) -> str:
     return _BENCHMARKS.get(key, (key, ""))[0]
 

@@ -3,7 +3,8 @@
 import html
 from collections.abc import Sequence
 
-from ocpkit._output.layout import Sheet, printable
+from ocpkit._errors import printable
+from ocpkit._output.layout import Sheet
 
 
 def escaped(text: str) -> str:

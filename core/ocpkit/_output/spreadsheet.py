@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ocpkit._output.layout import printable
+from ocpkit._errors import printable
 from ocpkit._result import Result, plain
 
 
@@ -48,5 +48,5 @@ def _cell(value: Any) -> Any:
         value = json.dumps(value, ensure_ascii=False)
     if not isinstance(value, str):
         return value
-    text = value if value.isprintable() else printable(value)
+    text = printable(value)
     return "'" + text if re.match(r"\s*[=+@-]", text) and not re.fullmatch(r"-\d+", text) else text

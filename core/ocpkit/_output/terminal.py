@@ -3,7 +3,8 @@
 import io
 import shutil
 
-from ocpkit._output.layout import Sheet, printable
+from ocpkit._errors import printable
+from ocpkit._output.layout import Sheet
 
 
 def as_text(sheet: Sheet, *, styled: bool = False) -> str:
