@@ -122,6 +122,7 @@ class Cache:
         self._ensemble = Ensemble(
             job,
             problem._size(None),
+            weighted=self._weighted,
             randomized=problem.rounding == "randomized",
             round_weights=problem.round_weights,
         )

@@ -16,6 +16,8 @@ Array: TypeAlias = NDArray[Any]
 HIT = -1
 """A request's outcome is HIT, or else the page that was evicted: 0 if there was room."""
 
+_LINE = 64
+
 CHUNK = 1 << 16
 MOST_PAGES = 2**31 - 2 * CHUNK
 
@@ -36,6 +38,11 @@ class Chunk:
         return len(self.pages)
 
     @property
+    def unsigned(self) -> Array:
+        """The pages, as kernels index with them fastest."""
+        return self.pages.view(np.uint32)
+
+    @property
     def times(self) -> Array:
         return np.arange(self.time, self.time + len(self))
 
@@ -45,22 +52,30 @@ class Served(NamedTuple):
 
     outcomes: Array
     shares: Array | None = None
-    trust: Array | None = None
+    trust: Callable[[], Array] | None = None
 
 
 def record(**fields: str) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
+def aligned_zeros(length: int, dtype: Any = np.float64) -> Array:
+    """Start on a cache line, so that a block or a record seldom lies across two."""
+    size = length * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _LINE, dtype=np.uint8)
+    start = -memory.ctypes.data % _LINE
+    return memory[start : start + size].view(dtype)
+
+
 def grown(array: Array, length: int) -> Array:
     """Return the array, with zeros added if it is shorter than `length`."""
     if len(array) >= length:
         return array
-    larger = np.zeros(max(length, 2 * len(array)), dtype=array.dtype)
-    if array.dtype.names:
-        larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # Not field by field.
-    else:
-        larger[: len(array)] = array
+    length = max(length, 2 * len(array))
+    if array.dtype.hasobject:
+        return np.concatenate([array, np.zeros(length - len(array), dtype=object)])
+    larger = aligned_zeros(length, array.dtype)
+    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # Not field by field.
     return larger
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, event, types
 from numba.extending import intrinsic
@@ -18,8 +19,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 # otherwise cost more than the work itself.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
-AHEAD = 12
+AHEAD = 16
 """How many requests ahead a kernel asks the processor for a page's record."""
+
+unsigned: Any = np.uint32
+"""An index of this type is quicker, since it cannot count from the end."""
 
 
 def kernel(function: F) -> F:
@@ -41,16 +45,6 @@ def inline(function: F) -> F:
 def routine(function: F) -> F:
     """Compile a function that kernels call, and that is too large to repeat in each."""
     return numba.njit(**_HELPER)(function)
-
-
-def summing(function: F) -> F:
-    """Like `inline`, and sums may be reordered so that their loops use vector instructions.
-
-    The function must write to no array. If it did, the order would depend on where the arrays
-    happen to lie in memory, and results would differ from run to run in their last digits.
-    """
-    flags = {"reassoc", "nsz"}
-    return numba.njit(forceinline=True, fastmath=flags, **_HELPER)(function)
 
 
 _HELPER = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -75,10 +69,10 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        # A record may lie across two cache lines.
-        last = context.get_abi_sizeof(data.type.pointee) - 1
-        for byte in (address, builder.gep(address, [word(last)])):
-            builder.call(function, [byte, word(1), word(3), word(1)])
+        # Arrays start on a cache line, so only a record of an odd size can lie across two.
+        size = context.get_abi_sizeof(data.type.pointee)
+        for byte in (0, size - 1) if 64 % size else (0,):
+            builder.call(function, [builder.gep(address, [word(byte)]), word(1), word(3), word(1)])
 
     return types.void(array, types.intp), emit
 
@@ -89,14 +83,14 @@ prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 
 @inline
 def prefetch_page(records: Any, requests: Any, t: int) -> None:
-    prefetch(records, requests[min(t + AHEAD, len(requests) - 1)])
+    prefetch(records, requests[np.uint64(min(t + AHEAD, len(requests) - 1))])
 
 
 @inline
-def prefetch_victims(records: Any, advice: Any, t: int, cache_size: int) -> None:
+def prefetch_victims(records: Any, victims: Any, t: int, cache_size: int) -> None:
     """A small cache's pages were used lately, and so are still near the processor."""
-    for adviser in range(len(advice) if cache_size > 4096 else 0):
-        prefetch(records, max(advice[adviser, min(t + 4, advice.shape[1] - 1)], 0))
+    for adviser in range(len(victims) if cache_size > 4096 else 0):
+        prefetch(records, victims[adviser, min(t + 4, victims.shape[1] - 1)])
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -21,11 +21,11 @@ LARGEST_RANDOMIZED = 20_000
 
 class Ensemble:
     def __init__(
-        self, job: ocpkit.Job, size: int, *, randomized: bool, round_weights: bool
+        self, job: ocpkit.Job, size: int, *, weighted: bool, randomized: bool, round_weights: bool
     ) -> None:
         self._job = job
         self._setting = Setting(size)
-        self._options = (randomized, round_weights)
+        self._options = (weighted, randomized, round_weights)
         count = len(job.predictors) + max(map(len, job.algorithms.values()), default=0)
         if count > MOST_ADVISERS and (job.algorithms or "dynamic" in job.benchmarks):
             raise ocpkit.InputError(
@@ -59,9 +59,9 @@ class Ensemble:
                 advice = self.advice(served, submit, name)
             else:
                 advice = at_once(name, lambda: np.zeros((0, len(chunk)), dtype=np.int32))
-            trust = submit((name, 1), functools.partial(mixer.trust, chunk), advice)
-            mixed = submit((name, 2), functools.partial(mixer.serve, chunk), advice, trust)
-            served[name] = submit((name, 3), functools.partial(mixer.decide, chunk), advice, mixed)
+            weighed = submit((name, 1), functools.partial(mixer.weigh, chunk), advice)
+            mixed = submit((name, 2), mixer.serve, weighed)
+            served[name] = submit((name, 3), mixer.decide, mixed)
         return served
 
     def advice(self, served: dict[str, Pending], submit: Submit, algorithm: str = "") -> Pending:
@@ -84,9 +84,9 @@ class Ensemble:
     def _mixer(self, name: str, baselines: list[Any]) -> Any:
         from ocpkit_caching._engine.algorithms import Plan, build
 
-        randomized, round_weights = self._options
+        weighted, randomized, round_weights = self._options
         rng = self._job.context(self._setting).rng if randomized else None
-        plan = Plan(self._setting.size, round_weights, rng)
+        plan = Plan(self._setting.size, weighted, round_weights, rng)
         return build(name, plan, len(self._job.predictors), baselines)
 
     def _policy(self, member: Any) -> Policy:

@@ -134,5 +134,11 @@ class Caching(ocpkit.Problem):
             if track.bound and trace.weighted and (self.round_weights or name == "auto"):
                 track.bound *= 2
         randomized = self.rounding == "randomized"
-        ensemble = Ensemble(job, size, randomized=randomized, round_weights=self.round_weights)
+        ensemble = Ensemble(
+            job,
+            size,
+            weighted=trace.weighted,
+            randomized=randomized,
+            round_weights=self.round_weights,
+        )
         return simulate(job, trace, size, ensemble)

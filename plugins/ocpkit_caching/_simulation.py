@@ -61,12 +61,14 @@ def simulate(job: ocpkit.Job, trace: Trace, size: int, ensemble: Ensemble) -> Bo
 
 def _record(job: ocpkit.Job, name: str, chunk: Chunk, served: Served, *, weighted: bool) -> None:
     track = job.tracks[name]
-    missed = served.outcomes != HIT
+    missed, shares = served.outcomes != HIT, served.shares
     track.details["misses"] = track.details.get("misses", 0) + int(np.count_nonzero(missed))
     track.add(
         cost=chunk.weights * missed if weighted else missed,
-        fractional_cost=None if served.shares is None else chunk.weights * served.shares,
-        trust=served.trust if name in job.algorithms else None,
+        fractional_cost=shares * chunk.weights if weighted and shares is not None else shares,
+        trust=served.trust()
+        if served.trust and track.recording and name in job.algorithms
+        else None,
         requests=chunk.pages,
         decisions=np.maximum(served.outcomes, 0) if track.recording else None,
     )

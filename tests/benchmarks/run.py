@@ -3,6 +3,7 @@
 ./dev bench [SECTION ...]
 """
 
+import itertools
 import os
 import signal
 import subprocess
@@ -18,7 +19,7 @@ import numpy as np
 from workloads import clients_file, set_cover_file, zipf_trace
 
 import ocpkit
-from ocpkit_caching._engine.grouped import Grouped
+from ocpkit_caching._engine.algorithms import Fractional
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 OCP_RUN = str(Path(sys.executable).with_name("ocp-run"))
@@ -187,20 +188,19 @@ def memory(scratch):
 
 
 def drift(scratch):
-    path, engines, start = (
-        zipf_trace(scratch / "zipf.oracleGeneral", REQUESTS),
-        [],
-        Grouped.__init__,
-    )
-    Grouped.__init__ = lambda self, *a, **k: (start(self, *a, **k), engines.append(self))[0]
-    for size in (1000, 100_000):
-        run = ours(path, size, "lru,lfu", "ocp,auto")
-        engines.clear()
+    path = zipf_trace(scratch / "zipf.oracleGeneral", REQUESTS)
+    mixers, start = [], Fractional.__init__
+    Fractional.__init__ = lambda self, *a: (start(self, *a), mixers.append(self))[0]
+    for size, column in itertools.product((1000, 100_000), (None, "size")):
+        run = ours(path, size, "lru,lfu", "ocp,auto", weight_column=column)
+        mixers.clear()
         run()
+        engines = [mixer._engine for mixer in mixers]
         masses = [(1 - e.shares(np.arange(1, len(e.pages), dtype=np.int32))).sum() for e in engines]
         error = max(abs(mass / size - 1) for mass in masses)
-        report(f"error in the cached mass at the end, h = {size:,}", error, most=1e-6)
-    Grouped.__init__ = start
+        kind = "weighted" if column else "unweighted"
+        report(f"error in the final cached mass, {kind}, h = {size:,}", error, most=1e-6)
+    Fractional.__init__ = start
 
 
 def commands(*arguments):

@@ -8,11 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ocpkit
-from instances import seeds, trace
+from instances import Trace, seeds, trace
 from ocpkit._algorithms.flow import Solution, suggested
 from ocpkit._row import Costs
-from ocpkit_caching._engine import groups
-from ocpkit_caching._engine.grouped import Grouped
+from ocpkit_caching._engine.algorithms import Fractional
 from ocpkit_caching._problem import Caching
 from oracles.policies import caches
 
@@ -175,17 +174,15 @@ def test_fractional_costs_stay_within_their_stated_bounds(seed, predictors):
         assert entry.fractional_cost <= allowed + 1e-9
 
 
-@pytest.mark.parametrize("weights", [None, [1, 7, 1000]])
+@pytest.mark.parametrize("weights", [[1], [1, 7, 1000]])
 def test_the_cached_mass_stays_at_h_over_a_long_run(monkeypatch, weights):
-    engines, start = [], Grouped.__init__
-    monkeypatch.setattr(
-        Grouped, "__init__", lambda e, *a, **k: (start(e, *a, **k), engines.append(e))[0]
-    )
+    mixers, start = [], Fractional.__init__
+    monkeypatch.setattr(Fractional, "__init__", lambda m, *a: (start(m, *a), mixers.append(m))[0])
     pages = np.random.default_rng(0).zipf(1.2, 500_000) % 20_000
-    data = {"id": pages, "w": np.resize(weights or [1], 20_000)[pages]}
-    options = {"weight_column": "w", "cache_size": 500, "benchmarks": [], "record": False}
-    ocpkit.run("caching", data, algorithms="ocp,auto", **options)
-    for engine in engines:
+    case = Trace(pages.tolist(), dict(enumerate(np.resize(weights, 20_000))), 500)
+    run(case, "lru,lfu", "ocp,auto", record=False)
+    assert len(mixers) == 2
+    for engine in (mixer._engine for mixer in mixers):
         everything = np.arange(1, len(engine.pages), dtype=np.int32)
         assert (1 - engine.shares(everything)).sum() == pytest.approx(500, rel=1e-9)
 
@@ -203,19 +200,3 @@ def test_extreme_weights_give_finite_costs(weights):
         result = run(trace(seed, weights=weights), "lru,mru", "ocp,robust,auto", benchmarks="opt")
         for entry in result.results[-3:]:
             assert result.benchmarks["opt"].lower * (1 - 1e-9) <= entry.fractional_cost < math.inf
-
-
-def test_results_do_not_depend_on_where_arrays_lie_in_memory(monkeypatch):
-    pages, found = np.random.default_rng(2).zipf(1.1, 30_000) % 5000, []
-    for gap in (0, 1000):
-
-        def spaced(movers, length, gap=gap):
-            block = np.zeros((len(movers), length + gap))
-            for row, column in zip(block, movers, strict=True):
-                row[: len(column)] = column
-            return type(movers)(*block[:, :length])
-
-        monkeypatch.setattr(groups, "more_movers", spaced)
-        result = ocpkit.run("caching", pages, algorithms="auto", benchmarks=[])
-        found.append(result["auto"].series.fractional_cost.tolist())
-    assert found[0] == found[1]

@@ -7,8 +7,10 @@ import attrs
 import numpy as np
 
 from ocpkit_caching._chunk import Array, Chunk, PageKeeper, Served
+from ocpkit_caching._engine.contested import Contested, contested
 from ocpkit_caching._engine.grouped import BBN, PRINTED, REPAIRED, Grouped, Steps, steps_of
-from ocpkit_caching._engine.trust import Hedge
+from ocpkit_caching._engine.trust import Hedge, Trust, even_trust
+from ocpkit_caching._engine.unit import Unit
 
 
 @attrs.frozen
@@ -16,6 +18,7 @@ class Plan:
     """`rounding_rng` is None for greedy rounding."""
 
     size: int
+    weighted: bool
     round_weights: bool
     rounding_rng: np.random.Generator | None
 
@@ -27,20 +30,18 @@ class Plan:
         return Grouped(self.size, max(advisers, 1), push, round_weights=self.round_weights)
 
 
-def _even(advisers: int) -> Array:
-    return np.full((1, max(advisers, 1)), 1 / max(advisers, 1))
-
-
 class Fractional:
     """`ocp`, `ocp-printed`, and with no advisers `bbn`.
 
-    A chunk passes through `trust`, `serve` and `decide`. They share no state, so each may run on
+    A chunk passes through `weigh`, `serve` and `decide`. They share no state, so each may run on
     a thread of its own.
     """
 
     def __init__(self, plan: Plan, advisers: int, push: int = REPAIRED) -> None:
-        self._engine: Any = plan.engine(advisers, push)
+        self._engine: Any = self._make_engine(plan, advisers, push)
         self._parts: list[PageKeeper] = [self._engine]
+        # BBN drops a page after any request, and the rounding lets a free page go at the next.
+        self._sees_hits = push == BBN or (plan.weighted and plan.rounding_rng is not None)
         self._rounding = None
         if plan.rounding_rng is not None:
             from ocpkit_caching._engine.randomized import Randomized
@@ -48,22 +49,37 @@ class Fractional:
             self._rounding = Randomized(plan.size, plan.rounding_rng)
             self._parts.append(self._rounding)
 
+    def _make_engine(self, plan: Plan, advisers: int, push: int) -> Any:
+        if plan.weighted or push != REPAIRED:
+            return plan.engine(advisers, push)
+        return Unit(plan.size, advisers)
+
     def keepers(self) -> list[PageKeeper]:
         return self._parts
 
-    def trust(self, chunk: Chunk, advice: Array) -> Array:
-        return _even(len(advice))
+    def weigh(self, chunk: Chunk, advice: Array) -> tuple[Contested, Trust]:
+        part = contested(chunk, advice, everything=self._sees_hits)
+        return part, self._trust(part)
 
-    def serve(self, chunk: Chunk, advice: Array, trust: Array) -> Served:
-        steps = steps_of(chunk, advice, trust)
-        return self._run(chunk, steps, steps)
+    def serve(self, weighed: tuple[Contested, Trust]) -> tuple[Contested, Steps]:
+        part, trust = weighed
+        steps = steps_of(part.chunk, part.victims, trust)
+        self._run(part.chunk, steps, steps)
+        return part, steps
 
-    def decide(self, chunk: Chunk, advice: Array, mixed: Served) -> Served:
-        return mixed
+    def decide(self, served: tuple[Contested, Steps]) -> Served:
+        part, steps = served
+        return part.widened(self._outcomes(part, steps), steps.shares, steps.trust)
 
-    def _run(self, chunk: Chunk, steps: Steps, arguments: Any) -> Served:
-        for part in self._parts:
-            part.reserve(chunk)
+    def _trust(self, part: Contested) -> Trust:
+        return even_trust(len(part.victims), len(part.chunk))
+
+    def _outcomes(self, part: Contested, steps: Steps) -> Array:
+        return steps.outcomes
+
+    def _run(self, chunk: Chunk, steps: Steps, arguments: Any) -> None:
+        for keeper in self._parts:
+            keeper.reserve(chunk)
         if self._rounding is None:
             self._engine.serve(arguments, 0, len(chunk))
         else:
@@ -72,8 +88,6 @@ class Fractional:
                 self._engine.serve(arguments, t, t + 1)
                 shares = self._engine.shares(self._rounding.watched)
                 steps.outcomes[t] = self._rounding.request(page, weight, shares)
-        trust = np.broadcast_to(steps.trust, (len(chunk), steps.trust.shape[1]))
-        return Served(steps.outcomes, steps.shares, trust)
 
 
 class Adaptive(Fractional):
@@ -81,8 +95,8 @@ class Adaptive(Fractional):
         super().__init__(plan, advisers)
         self._hedge = plan.hedge([0.0] * advisers, rate=1.0)
 
-    def trust(self, chunk: Chunk, advice: Array) -> Array:
-        return self._hedge.update(advice, chunk.weights)
+    def _trust(self, part: Contested) -> Trust:
+        return self._hedge.update(part.missed, part.chunk.weights)
 
 
 class Voting(Adaptive):
@@ -100,10 +114,10 @@ class Voting(Adaptive):
     def keepers(self) -> list[PageKeeper]:
         return [*self._parts, self._vote]
 
-    def decide(self, chunk: Chunk, advice: Array, mixed: Served) -> Served:
-        experts = np.vstack([advice, mixed.outcomes])
-        weights = self._voters.update(experts, chunk.weights)
-        return mixed._replace(outcomes=self._vote.serve(chunk, experts, weights))
+    def _outcomes(self, part: Contested, steps: Steps) -> Array:
+        experts = part.joined_by(steps.outcomes)
+        trust = self._voters.update(experts.missed, part.chunk.weights)
+        return self._vote.serve(part.chunk, experts.victims, trust)
 
 
 class Robustified(Fractional):
@@ -117,13 +131,23 @@ class Robustified(Fractional):
         baseline = plan.engine(1, BBN if on_bbn else REPAIRED)
         self._engine = Robust(plan.size, (self._engine, baseline))
         self._on_bbn = on_bbn
+        self._sees_hits |= on_bbn
         self._parts += [baseline, self._engine]
 
-    def serve(self, chunk: Chunk, advice: Array, trust: Array) -> Served:
-        own = steps_of(chunk, advice[:0], _even(2))
-        first = steps_of(chunk, advice[:-1], _even(len(advice) - 1))
-        second = steps_of(chunk, advice[:0] if self._on_bbn else advice[-1:], _even(1))
-        return self._run(chunk, own, (own, first, second))
+    def _make_engine(self, plan: Plan, advisers: int, push: int) -> Any:
+        return plan.engine(advisers, push)
+
+    def serve(self, weighed: tuple[Contested, Trust]) -> tuple[Contested, Steps]:
+        part, _ = weighed
+
+        def steps(victims: Array, advisers: int) -> Steps:
+            return steps_of(part.chunk, victims, even_trust(advisers, len(part.chunk)))
+
+        own = steps(part.victims[:0], 2)
+        first = steps(part.victims[:-1], len(part.victims) - 1)
+        second = steps(part.victims[:0] if self._on_bbn else part.victims[-1:], 1)
+        self._run(part.chunk, own, (own, first, second))
+        return part, own
 
 
 def build(name: str, plan: Plan, predictors: int, baselines: Sequence[Any]) -> Fractional:

@@ -1,97 +1,78 @@
-"""Groups of pages, found by the advisers that have dropped them and by weight.
+"""Groups of pages, found by the advisers that have dropped them.
 
-A group keeps its number while it lives. The live groups also fill the places 0, 1, ... with no
-gaps, so that a loop over them runs through plain arrays.
+A group is a place in some columns. One that empties will most likely fill again, so it keeps its
+place until a new group needs it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ocpkit_caching._chunk import Array, grown, record
-from ocpkit_caching._compiled import inline
+from ocpkit_caching._chunk import Array, grown
+from ocpkit_caching._compiled import inline, unsigned
+from ocpkit_caching._engine.lanes import WIDTH, Lanes, bits, load, padded, spread, store, where
+from ocpkit_caching._engine.loops import NONE, few, position
 
-_ENTRY = record(rate="f8", chain="u4", place="u4", bucket="u4")
+_LISTED = 1 << 12
 
 
 class Directory(NamedTuple):
-    buckets: Array
-    entries: Array  # by group
-    groups: Array  # by place; past the live ones come the numbers that are free again
-    masks: Array  # by place; bit s is set if adviser s has dropped the group's pages
-    live: Array
-    sums: Array  # scratch for `sum_over_masks`
+    masks: Array  # bit s is set if adviser s has dropped the group's pages; 0 at an unused place
+    counts: Array  # of pages
+    latest: Array  # by mask, for the small ones: the last place that it had
+    extent: Array  # one number: the end of the last block in use
 
 
-def empty_directory(cache_size: int) -> Directory:
-    buckets = np.zeros(1 << min(max(cache_size.bit_length(), 10), 17), dtype=np.uint32)
-    parts = (np.zeros(0, dtype) for dtype in (_ENTRY, np.uint32, np.int64))
-    return Directory(buckets, *parts, np.zeros(1, dtype=np.int64), np.zeros(32))  # type: ignore[call-arg]
+def empty_directory() -> Directory:
+    latest = np.zeros(_LISTED, dtype=np.uint32)
+    return Directory(np.zeros(0, dtype=np.int64), np.zeros(0), latest, np.full(1, WIDTH))
 
 
 def with_spare(directory: Directory, spare: int) -> Directory:
-    length = int(directory.live[0]) + 2 * spare + 2
-    return directory._replace(
-        entries=grown(directory.entries, length),
-        groups=grown(directory.groups, length),
-        masks=grown(directory.masks, length),
-    )
+    masks = grown(directory.masks, int(directory.extent[0]) + padded(spare) + WIDTH)
+    if masks is directory.masks:
+        return directory
+    return directory._replace(masks=masks, counts=grown(directory.counts, len(masks)))
 
 
 @inline
 def has_spare(directory: Directory, spare: int) -> bool:
-    return directory.live[0] + spare + 2 <= len(directory.groups)
+    return directory.extent[0] + spare + WIDTH <= len(directory.masks)
 
 
 @inline
-def find_or_add(directory: Directory, mask: int, rate: float) -> int:
-    key = np.uint64(mask) * np.uint64(0xD6E8FEB86659FD93) + np.float64(rate).view(np.uint64)
-    mixed = (key ^ (key >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    bucket = np.int64(mixed >> np.uint64(47)) & (len(directory.buckets) - 1)
-    group = directory.buckets[bucket]
-    while group:
-        entry = directory.entries[group]
-        if entry.rate == rate and directory.masks[entry.place] == mask:
-            return group
-        group = entry.chain
-    place = directory.live[0]
-    directory.live[0] += 1
-    group = directory.groups[place] = directory.groups[place] or place + 1
-    entry = directory.entries[group]
-    entry.rate, entry.place, entry.bucket = rate, place, bucket
-    entry.chain, directory.buckets[bucket] = directory.buckets[bucket], group
-    directory.masks[place] = mask
+def find(directory: Directory, mask: int) -> int:
+    """Return the group with this mask, or NONE."""
+    if np.uint64(mask) >= _LISTED:
+        return position(directory.masks, directory.extent[0], mask)
+    group = directory.latest[np.uint64(mask)]
+    return int(group) if directory.masks[group] == mask else NONE
+
+
+@inline
+def add(directory: Directory, mask: int) -> int:
+    """Give a new group the first empty place, unless the first block has an unused one."""
+    last = directory.extent[0] - WIDTH
+    if last and not bits(load(directory.counts, last) > 0):
+        store(directory.masks, last, 0)
+        directory.extent[0] = last
+    extent = directory.extent[0]
+    group = position(directory.masks, WIDTH, 0)
+    if group == NONE:
+        group = position(directory.counts, extent + WIDTH, 0.0)
+    directory.extent[0] = max(extent, (group | WIDTH - 1) + 1)
+    directory.masks[unsigned(group)] = mask
+    if mask < _LISTED:
+        directory.latest[np.uint64(mask)] = group
     return group
 
 
 @inline
-def discard(directory: Directory, group: int) -> None:
-    """Remove a group. The one at the last place, now `live[0]`, takes its place."""
-    entry = directory.entries[group]
-    before = directory.buckets[entry.bucket]
-    if before == group:
-        directory.buckets[entry.bucket] = entry.chain
-    else:
-        while directory.entries[before].chain != group:
-            before = directory.entries[before].chain
-        directory.entries[before].chain = entry.chain
-    directory.live[0] -= 1
-    last = directory.live[0]
-    moved = directory.groups[last]
-    directory.groups[entry.place], directory.groups[last] = moved, group
-    directory.masks[entry.place] = directory.masks[last]
-    directory.entries[moved].place = entry.place
-
-
-@inline
-def sum_over_masks(directory: Directory, values: Array, sums: Array) -> None:
-    """Set sums[place] to the sum of values[s] over the bits s of that place's mask."""
-    live, table = directory.live[0], directory.sums
-    for low in range(0, len(values), 5):
-        bits = min(len(values) - low, 5)
-        for bit in range(bits):
-            for subset in range(1 << bit):
-                table[(1 << bit) + subset] = table[subset] + values[low + bit]
-        for place in range(live):
-            part = table[np.uint64((directory.masks[place] >> low) & 31)]
-            sums[place] = sums[place] + part if low else part
+def sum_over_masks(directory: Directory, start: int, values: Array, advisers: int) -> Lanes:
+    """For each group of a block, add up values[s] over its mask's bits. `values` is padded."""
+    masks, sums = load(directory.masks, start), spread(0.0)
+    for quartet in few((advisers + 3) >> 2):
+        for s in range(4):
+            sums = where(masks & 1 << s != 0, sums + values[4 * quartet + s], sums)
+        masks = masks >> 4
+    return sums

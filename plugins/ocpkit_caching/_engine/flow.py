@@ -10,17 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import Array, grown
-from ocpkit_caching._compiled import inline, routine, summing
+from ocpkit_caching._compiled import inline
+from ocpkit_caching._engine.lanes import Lanes, added, bits, least, load, most, spread, store
+from ocpkit_caching._engine.loops import blocks, few, members, position
 
 TIGHT = 1e-12
 """A cache that is over its size by less than this many pages is within it."""
 
-_SMALL = 1 / 16
+_PRECISION = 1e-14
 _SERIES = tuple(1 / math.factorial(n) for n in range(9, 0, -1))
 
 
 class Movers(NamedTuple):
-    """One item for each group."""
+    """One item for each group. An empty one has a count, total, top and push of 0."""
 
     count: Array  # type: ignore[assignment]
     total: Array  # Σ y
@@ -45,126 +47,131 @@ def rate_of(weight: float) -> float:
 
 
 @inline
-def copy_mover(movers: Movers, source: int, target: int) -> None:
-    movers.count[target] = movers.count[source]
-    movers.total[target] = movers.total[source]
-    movers.top[target] = movers.top[source]
-    movers.rate[target] = movers.rate[source]
-
-
-@summing
-def evicted(movers: Movers, live: int) -> float:
-    total = 0.0
-    for i in range(live):
-        total += movers.total[i]
-    return total
-
-
-@summing
-def _moments(movers: Movers, live: int) -> tuple[float, float]:
-    """Return the first two derivatives of Σ y in time."""
-    speed = acceleration = 0.0
-    for i in range(live):
-        share = (movers.total[i] + movers.count[i] * movers.push[i]) * movers.rate[i]
-        speed += share
-        acceleration += share * movers.rate[i]
-    return speed, acceleration
+def column_sum(column: Array, extent: int) -> float:
+    total = spread(0.0)
+    for i in blocks(extent):
+        total += load(column, i)
+    return added(total)
 
 
 @inline
-def _grow(movers: Movers, live: int, time: float) -> None:
-    """Set each group's growth over `time`."""
-    large = 0
-    for i in range(live):
-        exponent = movers.rate[i] * time
-        large += exponent > _SMALL
-        series = 0.0
-        for coefficient in _SERIES:
-            series = (series + coefficient) * min(exponent, _SMALL)
-        movers.growth[i] = series
-    for i in range(live if large else 0):
-        if movers.rate[i] * time > _SMALL:
-            # Only an empty group, which has no event to stop the time, can reach this cap.
-            movers.growth[i] = math.expm1(min(movers.rate[i] * time, 240.0))
-
-
-@summing
-def _gain(movers: Movers, live: int) -> tuple[float, float]:
-    """Return what the growth adds to Σ y, and the derivative of that in time."""
-    gain = speed = 0.0
-    for i in range(live):
-        base = movers.total[i] + movers.count[i] * movers.push[i]
-        gain += base * movers.growth[i]
-        speed += base * (1 + movers.growth[i]) * movers.rate[i]
-    return gain, speed
-
-
-@inline
-def advance(movers: Movers, live: int, deficit: float, even: bool) -> int:
+def advance(movers: Movers, extent: int, deficit: float, even: bool) -> int:
     """Move to the next event. Return the group whose top page has reached 1, or -1 if tight.
 
     `even` promises that all rates are equal.
     """
-    first = _even_event(movers, live, deficit) if even else _event(movers, live, deficit)
-    _apply(movers, live)
+    first = _even_event(movers, extent, deficit) if even else _event(movers, extent, deficit)
+    for i in blocks(extent):
+        top, growth = load(movers.top, i), load(movers.growth, i)
+        store(movers.total, i, load(movers.total, i) + _base(movers, i) * growth)
+        store(movers.top, i, top + (top + load(movers.push, i)) * growth)
     return first
 
 
-@summing
-def _whole_base(movers: Movers, live: int) -> float:
-    whole = 0.0
-    for i in range(live):
-        whole += movers.total[i] + movers.count[i] * movers.push[i]
-    return whole
+@inline
+def _base(movers: Movers, i: int) -> Lanes:
+    """Σ (y + g) for each group of a block."""
+    return load(movers.total, i) + load(movers.count, i) * load(movers.push, i)
 
 
 @inline
-def _even_event(movers: Movers, live: int, deficit: float) -> int:
+def _growth_to_one(movers: Movers, i: int) -> Lanes:
+    """It is infinite for a group that does not move."""
+    top = load(movers.top, i)
+    return max(1 - top, 0.0) / max(top + load(movers.push, i), 0.0)
+
+
+@inline
+def _even_event(movers: Movers, extent: int, deficit: float) -> int:
     """All groups grow alike, so events can be compared by growth, with no logarithm."""
-    for i in range(live):
-        top, push = movers.top[i], movers.push[i]
-        movers.growth[i] = (1 - top) / max(top + push, 1e-100)
-    growth, first = deficit / _whole_base(movers, live), -1
-    # Counting uses vector instructions, and often spares the search.
-    arriving = 0
-    for i in range(live):
-        arriving += movers.growth[i] < growth
-    for i in range(live if arriving else 0):
-        if movers.growth[i] < growth:
-            growth, first = movers.growth[i], i
-    for i in range(live):
-        movers.growth[i] = max(growth, 0.0)
-    return first
-
-
-@routine
-def _event(movers: Movers, live: int, deficit: float) -> int:
-    speed, acceleration = _moments(movers, live)
-    # One exponential at the mean rate overshoots, by Jensen's inequality, and Newton's steps on
-    # the convex sum descend to the root from there.
-    mean_rate = max(acceleration / speed, 1e-151)
-    time = math.log1p(deficit * (mean_rate / speed)) / mean_rate
-    first = -1
-    for i in range(live):
-        left, push = max(1 - movers.top[i], 0.0), movers.push[i]
-        # ln x ≥ 1 − 1/x rules most groups out without a logarithm.
-        if left < time * movers.rate[i] * (1 + push) and movers.count[i]:
-            arrival = math.log1p(left / (max(movers.top[i], 0.0) + push)) / movers.rate[i]
-            if arrival < time:
-                time, first = arrival, i
-    while True:
-        _grow(movers, live, time)
-        gain, speed = _gain(movers, live)
-        step = (gain - deficit) / speed
-        if not step > 1e-14 * time:
-            break
-        time, first = time - step, -1
+    base, soonest = spread(0.0), spread(np.inf)
+    for i in blocks(extent):
+        needed = _growth_to_one(movers, i)
+        store(movers.growth, i, needed)
+        base, soonest = base + _base(movers, i), min(soonest, needed)
+    growth, first = deficit / added(base), -1
+    if bits(soonest < growth):
+        growth = least(soonest)
+        first = position(movers.growth, extent, growth)
+    for i in blocks(extent):
+        store(movers.growth, i, growth)
     return first
 
 
 @inline
-def _apply(movers: Movers, live: int) -> None:
-    for i in range(live):
-        movers.total[i] += (movers.total[i] + movers.count[i] * movers.push[i]) * movers.growth[i]
-    for i in range(live):
-        movers.top[i] += (movers.top[i] + movers.push[i]) * movers.growth[i]
+def expm1(x: Lanes) -> Lanes:
+    """exp(x) − 1 for x from 0 to 240. Sum the series below 1/16, and double x back up."""
+    doublings = 12 if bits(x > 1.0) else 4
+    small, result = x * (1 / (1 << doublings)), spread(0.0)
+    for coefficient in _SERIES:
+        result = (result + coefficient) * small
+    for _ in few(doublings):
+        result = result * (result + 2.0)
+    return result
+
+
+@inline
+def _grow(movers: Movers, extent: int, time: float) -> tuple[float, float, float]:
+    """Set the growth over `time`. Return what it adds to Σ y, and two derivatives of that."""
+    gain = speed = acceleration = spread(0.0)
+    for i in blocks(extent):
+        base, rate = _base(movers, i), load(movers.rate, i)
+        # Only a group that does not move has no event to stop the time short of this cap.
+        growth = expm1(min(rate * time, 240.0))
+        store(movers.growth, i, growth)
+        gain += base * growth
+        speed += base * (1 + growth) * rate
+        acceleration += base * (1 + growth) * rate * (rate * time)
+    return added(gain), added(speed), added(acceleration) / time
+
+
+@inline
+def _shorten(movers: Movers, extent: int, step: float) -> None:
+    """Take a small step off the time that the growth is for."""
+    for i in blocks(extent):
+        x, growth = load(movers.rate, i) * step, load(movers.growth, i)
+        store(movers.growth, i, growth - (1 + growth) * x * (1 - x * (1 / 2 - x * (1 / 6))))
+
+
+@inline
+def _too_long(movers: Movers, extent: int, deficit: float) -> tuple[float, float]:
+    """Return a time by which the deficit is made up, and the highest rate.
+
+    It is the time that one exponential at the mean rate would take, by Jensen's inequality.
+    """
+    speeds = accelerations = highest = spread(0.0)
+    for i in blocks(extent):
+        rate = load(movers.rate, i)
+        speeds += _base(movers, i) * rate
+        accelerations += _base(movers, i) * rate * rate
+        highest = max(highest, rate)
+    speed = added(speeds)
+    mean_rate = max(added(accelerations) / speed, 1e-151)
+    x = deficit * (mean_rate / speed)
+    # The fraction is never below the logarithm, and is quicker.
+    logarithm = x * (6 + x) / (6 + 4 * x) if x < 1 / 16 else math.log1p(x)
+    return logarithm / mean_rate, most(highest)
+
+
+@inline
+def _event(movers: Movers, extent: int, deficit: float) -> int:
+    time, highest_rate = _too_long(movers, extent, deficit)
+    first = -1
+    for i in blocks(extent):
+        needed = _growth_to_one(movers, i)
+        store(movers.growth, i, needed)
+        # ln(1 + x) ≥ 2x/(2 + x) rules most groups out without a logarithm.
+        for lane in members(bits(2 * needed < load(movers.rate, i) * time * (2 + needed))):
+            arrival = math.log1p(movers.growth[i + lane]) / movers.rate[i + lane]
+            if arrival < time:
+                time, first = arrival, i + lane
+    # Newton's steps on a convex sum descend to its root. Near it, one of second order ends them.
+    while True:
+        gain, speed, acceleration = _grow(movers, extent, time)
+        step = (gain - deficit) / speed
+        if not step > _PRECISION * time:
+            return first
+        if step * (step * highest_rate) ** 2 < _PRECISION * time:
+            _shorten(movers, extent, step * (1 + step * acceleration / (2 * speed)))
+            return -1
+        time, first = time - step, -1

@@ -6,33 +6,37 @@ among them. So the repair's λ is (n − h)/D, and the printed rule's is 1. A re
 O(groups + log h) time, amortized.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper
-from ocpkit_caching._compiled import inline, kernel, prefetch_page, prefetch_victims, routine
+from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, aligned_zeros
+from ocpkit_caching._compiled import (
+    inline,
+    kernel,
+    prefetch_page,
+    prefetch_victims,
+    routine,
+    unsigned,
+)
 from ocpkit_caching._engine.directory import has_spare, sum_over_masks
-from ocpkit_caching._engine.flow import TIGHT, advance, evicted, rate_of
+from ocpkit_caching._engine.flow import TIGHT, advance, column_sum, rate_of
+from ocpkit_caching._engine.greedy import GONE, GROUPED, dropping, make_gone, make_whole, top_page
 from ocpkit_caching._engine.groups import (
-    GONE,
     PAGE,
-    WHOLE,
     Groups,
     attach,
     detach,
     empty_groups,
     evict_greedily,
     follow_growth,
-    make_gone,
     release,
     share,
-    sweep,
-    top_page,
-    unqueue,
     with_room,
 )
+from ocpkit_caching._engine.lanes import load, padded, store, where
+from ocpkit_caching._engine.loops import between, blocks, members
+from ocpkit_caching._engine.trust import Trust
 
 REPAIRED, PRINTED, BBN = range(3)
 """The push. BBN's is 1/h on every page, as if one adviser dropped each page after its request."""
@@ -46,6 +50,7 @@ class Rule(NamedTuple):
     push: int
     round_weights: bool
     pulls: Array  # scratch: 2·q·λ for each adviser
+    advisers: int
 
 
 class Steps(NamedTuple):
@@ -53,16 +58,16 @@ class Steps(NamedTuple):
 
     requests: Array
     weights: Array
-    advice: Array  # [adviser, request]: the adviser's outcome
-    trust: Array  # [request, adviser], or one row for all requests
+    victims: Array  # [adviser, request]: the page that the adviser evicts, or 0
+    trust: Trust
     shares: Array  # y of the requested page, which is the share of its weight that is paid
     outcomes: Array
 
 
-def steps_of(chunk: Chunk, advice: Array, trust: Array) -> Steps:
+def steps_of(chunk: Chunk, victims: Array, trust: Trust) -> Steps:
     count = len(chunk)
     outputs = (np.empty(count), np.empty(count, dtype=np.int32))
-    return Steps(chunk.pages.view(np.uint32), chunk.weights, advice, trust, *outputs)
+    return Steps(chunk.unsigned, chunk.weights, victims, trust, *outputs)
 
 
 class Grouped(PageKeeper):
@@ -72,11 +77,11 @@ class Grouped(PageKeeper):
 
     def __init__(self, size: int, advisers: int, push: int, *, round_weights: bool) -> None:
         super().__init__()
-        self.groups = empty_groups(self.pages, size, advisers)
-        self.rule = Rule(size, push, round_weights, np.zeros(advisers))
+        self.groups = empty_groups(self.pages, advisers)
+        self.rule = Rule(size, push, round_weights, aligned_zeros(padded(advisers)), advisers)
 
     def keeps(self) -> Array:
-        return (self.pages["group"] != GONE) | self.pages["cached"]
+        return (self.pages["state"] != GONE) | self.pages["cached"]
 
     def serve(self, steps: Steps, start: int, stop: int) -> None:
         while start < stop:
@@ -97,47 +102,61 @@ def _read_shares(groups: Groups, pages: Array, shares: Array) -> None:
 
 @inline
 def _fetch(groups: Groups, rule: Rule, page: int, weight: float) -> None:
-    item = groups.pages[page]
-    if item.group > 0:
+    item, tally = groups.pages[page], groups.tally[0]
+    if item.state == GROUPED:
         release(groups, page)
-    elif item.group == GONE:
-        groups.tally[0].present += 1
-        if item.cached:
-            unqueue(groups, page)
-        item.rate = rate_of(
-            math.ldexp(0.5, math.frexp(weight)[1]) if rule.round_weights else weight
-        )
-    item.group = WHOLE
+    elif item.state == GONE:
+        make_whole(groups, page)
+        item.rate = rate_of(_power_of_two(weight) if rule.round_weights else weight)
+        if item.rate != tally.rate and weight:
+            tally.uneven, tally.rate = tally.rate > 0, item.rate
 
 
 @inline
-def _drop(groups: Groups, page: int, adviser: int) -> None:
-    if groups.pages[page].group != GONE:
+def _power_of_two(weight: float) -> float:
+    """Round down, by keeping only the exponent's bits."""
+    return np.int64(np.float64(weight).view(np.int64) & 0x7FF << 52).view(np.float64)
+
+
+@inline
+def _drop(groups: Groups, victims: Array, t: int) -> None:
+    for adviser in members(dropping(groups.pages, victims, t)):
+        page = victims[adviser, t]
         y = share(groups, page)
-        mask = detach(groups, page) if groups.pages[page].group > 0 else 0
+        mask = detach(groups, page) if groups.pages[page].state == GROUPED else 0
         attach(groups, page, mask | (1 << adviser), y)
         groups.dropped[adviser] += 1
 
 
 @inline
+def _set_pushes(groups: Groups, rule: Rule, trust: Array, left: int) -> None:
+    for i in blocks(len(trust)):
+        pulls = load(trust, i) * (1 / rule.size if rule.push == BBN else 2.0)
+        store(
+            rule.pulls,
+            i,
+            pulls * left / load(groups.dropped, i) if rule.push == REPAIRED else pulls,
+        )
+    for i in blocks(groups.directory.extent[0]):
+        push = sum_over_masks(groups.directory, i, rule.pulls, rule.advisers)
+        store(groups.movers.push, i, where(load(groups.movers.count, i) > 0, push, 0.0))
+
+
+@inline
 def _cover(groups: Groups, rule: Rule, trust: Array) -> None:
     """Run the flow until the cached mass is at most the cache's size."""
-    while groups.tally[0].present > rule.size:
-        left = groups.tally[0].present - rule.size
-        live = groups.directory.live[0]
-        deficit = left - evicted(groups.movers, live)
+    tally, extent = groups.tally[0], groups.directory.extent[0]
+    while tally.present > rule.size:
+        left = tally.present - rule.size
+        deficit = left - column_sum(groups.movers.total, extent)
         if deficit <= TIGHT:
             return
-        for adviser in range(len(rule.pulls)):
-            tightening = left / groups.dropped[adviser] if rule.push == REPAIRED else 1.0
-            pull = 2 * trust[adviser] * tightening
-            rule.pulls[adviser] = 1 / rule.size if rule.push == BBN else pull
-        sum_over_masks(groups.directory, rule.pulls, groups.movers.push)
-        place = advance(groups.movers, live, deficit, not groups.tally[0].uneven)
+        _set_pushes(groups, rule, trust, left)
+        group = advance(groups.movers, extent, deficit, not tally.uneven)
         follow_growth(groups)
-        if place < 0:
+        if group < 0:
             return
-        page = top_page(groups, place)
+        page = top_page(groups, unsigned(group))
         release(groups, page)
         make_gone(groups, page)
 
@@ -148,12 +167,9 @@ def request(groups: Groups, rule: Rule, steps: Steps, t: int) -> None:
     page, tally = steps.requests[t], groups.tally[0]
     y = steps.shares[t] = share(groups, page)
     _fetch(groups, rule, page, steps.weights[t])
-    for adviser in range(len(steps.advice)):
-        if steps.advice[adviser, t] > 0:
-            _drop(groups, steps.advice[adviser, t], adviser)
+    _drop(groups, steps.victims, t)
     if y:
-        sweep(groups)
-        _cover(groups, rule, steps.trust[min(t, len(steps.trust) - 1)])
+        _cover(groups, rule, steps.trust.rows[steps.trust.row_at[t]])
     if groups.pages[page].cached:
         steps.outcomes[t] = HIT
     else:
@@ -172,14 +188,14 @@ def request(groups: Groups, rule: Rule, steps: Steps, t: int) -> None:
 def serve_some(groups: Groups, rule: Rule, steps: Steps, start: int, stop: int) -> int:
     """Serve requests from `start` on, and return the first that is not yet served."""
     work = 0
-    for t in range(start, stop):
-        work += groups.directory.live[0]
-        if work > WORK + groups.directory.live[0] or not has_spare(
-            groups.directory, len(rule.pulls)
+    for t in between(start, stop):
+        work += groups.directory.extent[0]
+        if work > WORK + groups.directory.extent[0] or not has_spare(
+            groups.directory, rule.advisers
         ):
             return t
         prefetch_page(groups.pages, steps.requests, t)
-        prefetch_victims(groups.pages, steps.advice, t, rule.size)
+        prefetch_victims(groups.pages, steps.victims, t, rule.size)
         request(groups, rule, steps, t)
     return stop
 

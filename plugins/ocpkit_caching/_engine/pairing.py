@@ -8,7 +8,7 @@ takes constant time.
 from typing import Any
 
 from ocpkit_caching._chunk import Array, record
-from ocpkit_caching._compiled import inline, routine
+from ocpkit_caching._compiled import inline, routine, unsigned
 
 HEAP = record(root="u4", last="u4")
 """`last` is the latest arrival, or any other page of the heap. Both are 0 in an empty heap."""
@@ -44,10 +44,10 @@ def insert(pages: Array, heap: Any, page: int) -> None:
 @routine
 def _merge_siblings(pages: Array, child: int) -> int:
     """Meld them in pairs from the left, and then the pairs from the right."""
-    pairs = 0
+    pairs = unsigned(0)
     while child:
         second = pages[child].sibling
-        following = pages[second].sibling if second else 0
+        following = pages[second].sibling if second else second
         pair = _meld(pages, child, second) if second else child
         pages[pair].sibling, pairs, child = pairs, pair, following
     merged, pairs = pairs, pages[pairs].sibling
@@ -58,17 +58,28 @@ def _merge_siblings(pages: Array, child: int) -> int:
 
 
 @inline
+def _heir(pages: Array, page: int) -> int:
+    child = pages[page].child
+    return _merge_siblings(pages, child) if child and pages[child].sibling else child
+
+
+@inline
+def pop(pages: Array, heap: Any) -> int:
+    page = heap.root
+    heap.root = _heir(pages, page)
+    heap.last = heap.root if heap.last == page else heap.last
+    return page
+
+
+@inline
 def delete(pages: Array, heap: Any, page: int) -> None:
     """Remove any page. Its children, merged, take its place."""
-    link = pages[page]
-    heir = link.child
-    if heir and pages[heir].sibling:
-        heir = _merge_siblings(pages, heir)
-    if page == heap.last:
-        heap.last = heir if heir or page == heap.root else link.before
     if page == heap.root:
-        heap.root = heir
+        pop(pages, heap)
         return
+    link, heir = pages[page], _heir(pages, page)
+    if page == heap.last:
+        heap.last = heir or link.before
     if heir:
         pages[heir].sibling, pages[link.sibling].before = link.sibling, heir
     else:
@@ -83,7 +94,7 @@ def delete(pages: Array, heap: Any, page: int) -> None:
 @routine
 def rekey(pages: Array, root: int, scale: float, shift: float) -> float:
     """Apply an increasing map to every key, which keeps the order. Return the keys' sum."""
-    total, page = 0.0, root
+    total, page = 0.0, unsigned(root)
     while page:
         pages[page].key = min(max(scale * pages[page].key + shift, 0.0), 1.0)
         total += pages[page].key
@@ -94,5 +105,5 @@ def rekey(pages: Array, root: int, scale: float, shift: float) -> float:
             while pages[pages[page].before].child != page:
                 page = pages[page].before
             page = pages[page].before
-        page = 0 if page == root else pages[page].sibling
+        page = unsigned(0) if page == root else pages[page].sibling
     return total

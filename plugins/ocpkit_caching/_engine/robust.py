@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, grown, record
-from ocpkit_caching._compiled import inline, kernel, summing
+from ocpkit_caching._compiled import inline, kernel
 from ocpkit_caching._engine import flow
 from ocpkit_caching._engine.directory import has_spare
 from ocpkit_caching._engine.grouped import WORK, Grouped, Rule, Steps, serve_some
 from ocpkit_caching._engine.groups import Groups, share, with_room
+from ocpkit_caching._engine.lanes import WIDTH, load, store
+from ocpkit_caching._engine.loops import blocks
 from ocpkit_caching._policies.queues import QUEUE, push, remove
 
 _PAGE = record(newer="i4", older="i4", queue="i4", place="i4", cached="?")
@@ -56,7 +58,7 @@ class Robust(PageKeeper):
     def reserve(self, chunk: Chunk) -> None:
         super().reserve(chunk)
         state = self._state
-        length = int(state.tally["live"][0]) + len(chunk) + 1
+        length = int(state.tally["live"][0]) + len(chunk) + WIDTH
         self._state = state._replace(
             pages=self.pages,
             movers=flow.more_movers(state.movers, length),
@@ -84,8 +86,10 @@ def _take_out(state: _State, page: int) -> None:
     place = state.pages[page].place - 1
     state.tally[0].live -= 1
     last = state.tally[0].live
-    flow.copy_mover(state.movers, last, place)
-    state.first[place], state.second[place] = state.first[last], state.second[last]
+    movers = state.movers
+    for column in (movers.count, movers.total, movers.top, movers.rate, state.first, state.second):
+        column[place] = column[last]
+        column[last] = 0.0
     state.owners[place] = state.owners[last]
     state.pages[state.owners[place]].place = place + 1
     state.pages[page].place = 0
@@ -102,22 +106,13 @@ def _put_in(state: _State, page: int, weight: float) -> None:
     state.owners[place], state.pages[page].place = page, place + 1
 
 
-@summing
-def _covered(suggestion: Array, live: int) -> float:
-    total = 0.0
-    for i in range(live):
-        total += suggestion[i]
-    return total
-
-
 @inline
 def _set_pushes(state: _State, left: int) -> None:
     live = state.tally[0].live
-    first, second = _covered(state.first, live), _covered(state.second, live)
-    for i in range(live):
-        # The floor spares the flow a division by zero, and moves nothing.
-        pull = state.first[i] * (left / first) + state.second[i] * (left / second)
-        state.movers.push[i] = max(pull, 1e-100)
+    first, second = flow.column_sum(state.first, live), flow.column_sum(state.second, live)
+    for i in blocks(live):
+        pull = load(state.first, i) * (left / first) + load(state.second, i) * (left / second)
+        store(state.movers.push, i, pull)
 
 
 @inline
@@ -128,7 +123,7 @@ def _cover(state: _State, first: Groups, second: Groups) -> None:
         state.first[i], state.second[i] = share(first, page), share(second, page)
     while tally.live >= state.size:
         left = tally.live + 1 - state.size
-        deficit = left - flow.evicted(state.movers, tally.live)
+        deficit = left - flow.column_sum(state.movers.total, tally.live)
         if deficit <= flow.TIGHT:
             return
         _set_pushes(state, left)
@@ -161,9 +156,9 @@ def _serve(
     tally = state.tally[0]
     stop = min(stop, start + 1 + WORK // (tally.live + 1000))
     for t in range(start, stop):
-        if not has_spare(first[0].directory, len(first[1].pulls)):
+        if not has_spare(first[0].directory, first[1].advisers):
             return t
-        if not has_spare(second[0].directory, len(second[1].pulls)):
+        if not has_spare(second[0].directory, second[1].advisers):
             return t
         serve_some(first[0], first[1], first[2], t, t + 1)
         serve_some(second[0], second[1], second[2], t, t + 1)

@@ -1,13 +1,15 @@
 """Hedge over caches, on what each has paid."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ocpkit_caching._chunk import HIT, Array
+from ocpkit_caching._chunk import Array, aligned_zeros
 from ocpkit_caching._compiled import inline, kernel
+from ocpkit_caching._engine.flow import column_sum, expm1
+from ocpkit_caching._engine.lanes import bits, flags, least, load, padded, spread, store, where
+from ocpkit_caching._engine.loops import blocks, few
 
 FLOOR = 0.001
 """The share of trust that is always spread evenly (γ)."""
@@ -15,10 +17,24 @@ FLOOR = 0.001
 _NEGLIGIBLE = 30.0
 
 
+class Trust(NamedTuple):
+    """The trust in each adviser over a chunk. It changes at few requests, so rows are shared."""
+
+    rows: Array  # padded to whole blocks; row 0 is the trust before the chunk
+    row_at: Array  # by request
+    advisers: int
+
+
+def even_trust(advisers: int, requests: int) -> Trust:
+    count = max(advisers, 1)
+    return Trust(np.full((1, padded(count)), 1 / count), np.zeros(requests, np.uint32), count)
+
+
 class _State(NamedTuple):
     losses: Array  # how far each cache is behind the leader
-    trust: Array
-    misses: Array  # the count and weight of the requests that some cache missed
+    weights: Array  # exp(−rate·loss)
+    typical: Array  # the count and weight of the requests that some cache missed
+    caches: int
     rate: float
     cap: float
 
@@ -32,47 +48,62 @@ class Hedge:
     """
 
     def __init__(self, handicaps: Sequence[float], rate: float, cap: float) -> None:
-        losses = np.array(handicaps, dtype=np.float64)
-        weights = np.exp(-rate * losses)
-        trust = FLOOR / len(losses) + (1 - FLOOR) * weights / weights.sum()
-        self._state = _State(losses, trust, np.zeros(2), rate, cap)
+        count = len(handicaps)
+        losses, weights = aligned_zeros(padded(count)), aligned_zeros(padded(count))
+        losses[:count], weights[:count] = handicaps, np.exp(-rate * np.array(handicaps))
+        self._state = _State(losses, weights, np.zeros(2), count, rate, cap)
 
-    def update(self, advice: Array, weights: Array) -> Array:
-        """Return the trust at each request, which takes that request's own misses into account."""
-        history = np.empty((len(weights), len(advice)))
-        _update(self._state, advice, weights, history)
-        return history
+    def update(self, missed: Array, weights: Array) -> Trust:
+        """Return the trust at each request, which takes that request's own misses into account.
+
+        `missed` has a mask for each request, with bit s set if cache s missed it.
+        """
+        rows = np.empty((len(weights) + 1, len(self._state.losses)))
+        row_at = np.empty(len(weights), dtype=np.uint32)
+        _update(self._state, missed, weights, rows, row_at)
+        return Trust(rows, row_at, self._state.caches)
 
 
 @inline
-def _reweigh(state: _State) -> None:
-    losses, trust = state.losses, state.trust
-    least, total = losses[0], 0.0
-    for loss in losses:
-        least = min(least, loss)
-    for s in range(len(losses)):
-        losses[s] = min(losses[s] - least, state.cap)
-        behind = state.rate * losses[s]
-        trust[s] = 1.0 if behind == 0 else math.exp(-behind) if behind < _NEGLIGIBLE else 0.0
-        total += trust[s]
-    for s in range(len(losses)):
-        trust[s] = FLOOR / len(losses) + (1 - FLOOR) / total * trust[s]
+def _charge(state: _State, everyone: int, missed: int, loss: float) -> bool:
+    """Add a loss to the caches that missed. Say whether that changes any weight."""
+    lowest, changed = spread(np.inf), 0
+    for i in blocks(len(state.losses)):
+        losses = load(state.losses, i) + where(flags(missed >> i), loss, 0.0)
+        store(state.losses, i, losses)
+        lowest = min(lowest, where(flags(everyone >> i), losses, np.inf))
+    leader = least(lowest)
+    for i in blocks(len(state.losses)):
+        losses = min(load(state.losses, i) - leader, state.cap)
+        store(state.losses, i, losses)
+        behind = where(flags(everyone >> i), state.rate * losses, np.inf)
+        weights = where(behind < _NEGLIGIBLE, 1.0, 0.0)
+        if bits((behind > 0.0) & (behind < _NEGLIGIBLE)):
+            weights = weights / (1 + expm1(min(behind, _NEGLIGIBLE)))
+        changed |= bits(weights != load(state.weights, i))
+        store(state.weights, i, weights)
+    return changed != 0
+
+
+@inline
+def _write_trust(state: _State, row: Array) -> None:
+    share = (1 - FLOOR) / column_sum(state.weights, len(row))
+    for i in blocks(len(row)):
+        store(row, i, FLOOR / state.caches + share * load(state.weights, i))
 
 
 @kernel
-def _update(state: _State, advice: Array, weights: Array, history: Array) -> None:
-    for t, weight in enumerate(weights):
-        missed = 0
-        for s in range(len(advice)):
-            missed += advice[s, t] != HIT
-        if missed and weight:
-            state.misses[0] += 1
-            state.misses[1] += weight
+def _update(state: _State, missed: Array, weights: Array, rows: Array, row_at: Array) -> None:
+    everyone, latest = (1 << state.caches) - 1, 0
+    count, total = state.typical[0], state.typical[1]
+    _write_trust(state, rows[0])
+    for t in few(len(weights)):
+        if missed[t] and weights[t]:
+            count, total = count + 1, total + weights[t]
+            loss = weights[t] / total * count
             # A miss that all share changes no one's standing.
-            if missed < len(advice):
-                loss = weight / state.misses[1] * state.misses[0]
-                for s in range(len(advice)):
-                    state.losses[s] += loss * (advice[s, t] != HIT)
-                _reweigh(state)
-        for s in range(len(advice)):
-            history[t, s] = state.trust[s]
+            if missed[t] != everyone and _charge(state, everyone, missed[t], loss):
+                latest += 1
+                _write_trust(state, rows[latest])
+        row_at[t] = latest
+    state.typical[0], state.typical[1] = count, total

@@ -9,25 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, grown, record
-from ocpkit_caching._compiled import inline, kernel, prefetch_page, prefetch_victims
-from ocpkit_caching._engine.directory import (
-    Directory,
-    discard,
-    empty_directory,
-    find_or_add,
-    has_spare,
-    sum_over_masks,
-    with_spare,
-)
+from ocpkit_caching._compiled import inline, kernel, prefetch_page, prefetch_victims, unsigned
+from ocpkit_caching._engine import directory
 from ocpkit_caching._engine.grouped import WORK
+from ocpkit_caching._engine.lanes import load, most, spread, store, where
+from ocpkit_caching._engine.loops import NONE, between, blocks, few, members, position
+from ocpkit_caching._engine.trust import Trust
 from ocpkit_caching._policies.queues import QUEUE, push, remove
 
 
 class _Ballot(NamedTuple):
     pages: Array  # a page that some expert has dropped is in its group's queue
-    directory: Directory
-    queues: Array  # by group; queue 0 is unused, and its length counts the cached pages
-    votes: Array  # by place
+    directory: directory.Directory
+    queues: Array  # group g has queue g + 1; the length of queue 0 counts the cached pages
+    votes: Array
     size: int
 
 
@@ -37,46 +32,59 @@ class Vote(PageKeeper):
     def __init__(self, size: int) -> None:
         super().__init__()
         queues = np.zeros(1, dtype=QUEUE)
-        self._ballot = _Ballot(self.pages, empty_directory(size), queues, np.zeros(0), size)
+        self._ballot = _Ballot(self.pages, directory.empty_directory(), queues, np.zeros(0), size)
 
     def keeps(self) -> Array:
         return self.pages["cached"]
 
-    def serve(self, chunk: Chunk, advice: Array, trust: Array) -> Array:
+    def serve(self, chunk: Chunk, victims: Array, trust: Trust) -> Array:
         self.reserve(chunk)
-        outcomes = np.empty(len(chunk), dtype=np.int32)
+        requests, outcomes = chunk.unsigned, np.empty(len(chunk), dtype=np.int32)
         start = 0
         while start < len(chunk):
             ballot = self._ballot
-            directory = with_spare(ballot.directory, len(advice))
-            queues, votes = (grown(a, len(directory.groups)) for a in (ballot.queues, ballot.votes))
-            self._ballot = _Ballot(self.pages, directory, queues, votes, ballot.size)
-            start = _serve(self._ballot, chunk.pages, advice, trust, outcomes, start)
+            roomy = directory.with_spare(ballot.directory, len(victims))
+            length = len(roomy.masks)
+            queues, votes = grown(ballot.queues, length + 1), grown(ballot.votes, length)
+            self._ballot = _Ballot(self.pages, roomy, queues, votes, ballot.size)
+            start = _serve(self._ballot, requests, victims, trust, outcomes, start)
         return outcomes
 
 
 @inline
 def _leave_group(ballot: _Ballot, page: int) -> int:
     """Return the experts that had dropped the page."""
-    group = ballot.pages[page].queue
-    if group == 0:
+    queue = ballot.pages[page].queue
+    if queue == 0:
         return 0
-    mask = ballot.directory.masks[ballot.directory.entries[group].place]
     remove(ballot.pages, ballot.queues, page)
-    if ballot.queues[group].length == 0:
-        discard(ballot.directory, group)
-    return mask
+    ballot.directory.counts[unsigned(queue - 1)] -= 1
+    return ballot.directory.masks[unsigned(queue - 1)]
 
 
 @inline
-def _evict(ballot: _Ballot, trust: Array) -> int:
+def _drop(ballot: _Ballot, victims: Array, t: int) -> None:
+    dropping = 0
+    for expert in few(len(victims)):
+        dropping |= ballot.pages[victims[expert, t]].cached << expert
+    for expert in members(dropping):
+        page = victims[expert, t]
+        mask = _leave_group(ballot, page) | (1 << expert)
+        found = directory.find(ballot.directory, mask)
+        group = unsigned(directory.add(ballot.directory, mask) if found == NONE else found)
+        ballot.directory.counts[group] += 1
+        push(ballot.pages, ballot.queues, group + 1, page)
+
+
+@inline
+def _evict(ballot: _Ballot, trust: Array, experts: int) -> int:
     # Every expert holds the requested page, so each has dropped some page of this full cache.
-    sum_over_masks(ballot.directory, trust, ballot.votes)
-    best, most = 0, -1.0
-    for place in range(ballot.directory.live[0]):
-        if ballot.votes[place] > most:
-            best, most = place, ballot.votes[place]
-    victim = ballot.queues[ballot.directory.groups[best]].oldest
+    extent, greatest = ballot.directory.extent[0], spread(0.0)
+    for i in blocks(extent):
+        votes = directory.sum_over_masks(ballot.directory, i, trust, experts)
+        store(ballot.votes, i, where(load(ballot.directory.counts, i) > 0, votes, 0.0))
+        greatest = max(greatest, load(ballot.votes, i))
+    victim = ballot.queues[unsigned(position(ballot.votes, extent, most(greatest)) + 1)].oldest
     _leave_group(ballot, victim)
     ballot.pages[victim].cached = False
     return victim
@@ -84,24 +92,21 @@ def _evict(ballot: _Ballot, trust: Array) -> int:
 
 @kernel
 def _serve(
-    ballot: _Ballot, requests: Array, advice: Array, trust: Array, outcomes: Array, start: int
+    ballot: _Ballot, requests: Array, victims: Array, trust: Trust, outcomes: Array, start: int
 ) -> int:
     pages, cached = ballot.pages, ballot.queues[0]
-    stop = min(len(requests), start + 1 + WORK // (ballot.directory.live[0] + 1))
-    for t in range(start, stop):
-        if not has_spare(ballot.directory, len(advice)):
+    stop = min(len(requests), start + 1 + WORK // ballot.directory.extent[0])
+    for t in between(start, stop):
+        if not directory.has_spare(ballot.directory, len(victims)):
             return t
         prefetch_page(pages, requests, t)
-        prefetch_victims(pages, advice, t, ballot.size)
+        prefetch_victims(pages, victims, t, ballot.size)
         page = requests[t]
         _leave_group(ballot, page)
-        for expert in range(len(advice)):
-            dropped = advice[expert, t]
-            if dropped > 0 and pages[dropped].cached:
-                mask = _leave_group(ballot, dropped) | (1 << expert)
-                push(pages, ballot.queues, find_or_add(ballot.directory, mask, 0.0), dropped)
+        _drop(ballot, victims, t)
         outcomes[t] = HIT
         if not pages[page].cached:
-            outcomes[t] = _evict(ballot, trust[t]) if cached.length == ballot.size else 0
+            full = cached.length == ballot.size
+            outcomes[t] = _evict(ballot, trust.rows[trust.row_at[t]], len(victims)) if full else 0
             cached.length, pages[page].cached = min(cached.length + 1, ballot.size), True
     return stop

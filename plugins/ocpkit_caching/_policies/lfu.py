@@ -19,7 +19,9 @@ class Lfu(Policy):
 
     def _serve(self, chunk: Chunk, outcomes: Array) -> None:
         self._heap = with_room(self._heap, self.size, chunk)
-        _serve(self._heap, self.pages, self.size, self._forget, chunk.time, chunk.pages, outcomes)
+        _serve(
+            self._heap, self.pages, self.size, self._forget, chunk.time, chunk.unsigned, outcomes
+        )
 
 
 @kernel

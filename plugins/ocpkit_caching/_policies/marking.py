@@ -30,7 +30,7 @@ class Marking(Policy):
         self._bags = (unmarked, marked)
         # One number for each request keeps the stream the same wherever chunks end.
         uniforms = self._rng.random(len(chunk))
-        _serve(self._bags, self.pages, self.size, self._marks, chunk.pages, uniforms, outcomes)
+        _serve(self._bags, self.pages, self.size, self._marks, chunk.unsigned, uniforms, outcomes)
 
 
 @kernel

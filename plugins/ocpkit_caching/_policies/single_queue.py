@@ -13,7 +13,7 @@ class SingleQueue(QueuePolicy):
         self._rule = (hit_renews, evicts_newest)
 
     def _serve(self, chunk: Chunk, outcomes: Array) -> None:
-        _serve(self.pages, self.queues, self.size, self._rule, chunk.pages, outcomes)
+        _serve(self.pages, self.queues, self.size, self._rule, chunk.unsigned, outcomes)
 
 
 @kernel

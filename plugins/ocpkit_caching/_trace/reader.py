@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocpkit.files import Source
-from ocpkit_caching._chunk import CHUNK, MOST_PAGES, Array, Chunk, grown
+from ocpkit_caching._chunk import CHUNK, MOST_PAGES, Array, Chunk, grown, record
+from ocpkit_caching._compiled import kernel, prefetch_page
 from ocpkit_caching._trace.numbering import Numbering
 
 WEIGHT_RULE = "it must be finite and not negative: 0, or from 1e-150 to 1e150"
@@ -54,7 +55,9 @@ class Reader(ABC):
             if numbering.count > MOST_PAGES - 2**22:
                 raise self.source.error("it has more than two billion distinct pages")
             pages = numbering.number(block.ids)
-            weights = None if block.weights is None else first_weights.keep(pages, block.weights)
+            weights = block.weights
+            if weights is not None:
+                weights = first_weights.keep(pages, weights, numbering.count)
             predictions = dict(zip(columns, block.predictions, strict=True))
             yield from _split(time, pages, weights, predictions, numbering)
             time += len(pages)
@@ -92,21 +95,22 @@ def _split(
 
 class _FirstWeights:
     def __init__(self) -> None:
-        self._weights = np.zeros(1)
-        self._changed = np.zeros(1, dtype=bool)
-        self._count = 0
+        self._pages = np.zeros(1, dtype=record(weight="f8", seen="?", changed="?"))
 
-    def keep(self, pages: Array, weights: Array) -> Array:
+    def keep(self, pages: Array, weights: Array, page_count: int) -> Array:
         """Return the weight that each request's page had at its first request."""
-        highest = np.maximum.accumulate(np.concatenate([[self._count], pages]))
-        self._count = int(highest[-1])
-        self._weights = grown(self._weights, self._count + 1)
-        self._changed = grown(self._changed, self._count + 1)
-        new = pages > highest[:-1]
-        self._weights[pages[new]] = weights[new]
-        kept: Array = self._weights[pages]
-        self._changed[pages[kept != weights]] = True
+        self._pages, kept = grown(self._pages, page_count + 1), np.empty(len(pages))
+        _keep_first(self._pages, pages, np.require(weights, np.float64, ["C", "A", "W"]), kept)
         return kept
 
     def changed(self) -> int:
-        return int(np.count_nonzero(self._changed))
+        return int(np.count_nonzero(self._pages["changed"]))
+
+
+@kernel
+def _keep_first(records: Array, pages: Array, weights: Array, kept: Array) -> None:
+    for t, page in enumerate(pages):
+        prefetch_page(records, pages, t)
+        own = records[page]
+        kept[t] = own.weight = own.weight if own.seen else weights[t]
+        own.seen, own.changed = True, own.changed or own.weight != weights[t]

@@ -1,0 +1,98 @@
+"""The requests that a mixer has to see.
+
+No adviser has dropped a page that they all hold, so its y is 0 and every rounded cache holds it.
+A request for it changes nothing, not even the trust, and most requests are of that kind.
+"""
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ocpkit_caching._chunk import HIT, Array, Chunk, Served
+from ocpkit_caching._compiled import kernel, unsigned
+from ocpkit_caching._engine.trust import Trust
+
+
+class Contested(NamedTuple):
+    chunk: Chunk  # only its pages and weights are narrowed
+    victims: Array  # [adviser, request]: the page that the adviser evicts, or 0
+    missed: Array  # by request: bit s is set if adviser s missed
+    places: Array  # where each request stands in the whole chunk
+    whole: int
+
+    def joined_by(self, outcomes: Array) -> "Contested":
+        """Add one more adviser."""
+        victims = np.concatenate([self.victims, np.empty((1, len(outcomes)), dtype=np.uint32)])
+        missed = self.missed.copy()
+        _note(outcomes, len(self.victims), victims[-1], missed)
+        return self._replace(victims=victims, missed=missed)
+
+    def widened(self, outcomes: Array, shares: Array, trust: Trust) -> Served:
+        """Fill in the requests that were left out."""
+
+        def history() -> Array:
+            row_at = np.zeros(self.whole, dtype=np.uint32)
+            row_at[self.places] = trust.row_at
+            return trust.rows[np.maximum.accumulate(row_at), : trust.advisers]
+
+        every_outcome, every_share = np.empty(self.whole, np.int32), np.empty(self.whole)
+        _widen(self.places, outcomes, shares, every_outcome, every_share)
+        return Served(every_outcome, every_share, history)
+
+
+def contested(chunk: Chunk, advice: Array, *, everything: bool) -> Contested:
+    """Keep the requests that some adviser misses. Free pages are never held, so theirs stay too."""
+    places = np.empty(len(chunk), dtype=np.uint32)
+    places = places[: _select(advice, chunk.weights, everything, places)]
+    pages, weights = np.empty(len(places), dtype=np.int32), np.empty(len(places))
+    victims = np.empty((len(advice), len(places)), dtype=np.uint32)
+    missed = np.zeros(len(places), dtype=np.int64)
+    _narrow(places, (chunk.pages, chunk.weights, advice), (pages, weights, victims, missed))
+    narrowed = attrs.evolve(chunk, pages=pages, weights=weights)
+    return Contested(narrowed, victims, missed, places, len(chunk))
+
+
+@kernel
+def _select(advice: Array, weights: Array, everything: bool, places: Array) -> int:
+    for t in range(len(places)):
+        places[t] = everything | (weights[t] == 0)
+    for outcomes in advice:
+        for t in range(len(places)):
+            places[t] |= outcomes[t] != HIT
+    count = 0
+    for t in range(len(places)):
+        wanted = places[t]
+        places[unsigned(count)] = t
+        count += wanted
+    return count
+
+
+@kernel
+def _note(outcomes: Array, adviser: int, victims: Array, missed: Array) -> None:
+    for i in range(len(missed)):
+        missed[i] |= (outcomes[i] != HIT) << adviser
+    for i in range(len(missed)):
+        victims[i] = max(outcomes[i], 0)
+
+
+@kernel
+def _narrow(places: Array, whole: tuple[Array, ...], part: tuple[Array, ...]) -> None:
+    (pages, weights, advice), (own_pages, own_weights, victims, missed) = whole, part
+    for i, t in enumerate(places):
+        own_pages[i], own_weights[i] = pages[t], weights[t]
+    for adviser in range(len(advice)):
+        outcomes = victims[adviser].view(np.int32)
+        for i, t in enumerate(places):
+            outcomes[i] = advice[adviser, t]
+        _note(outcomes, adviser, victims[adviser], missed)
+
+
+@kernel
+def _widen(
+    places: Array, outcomes: Array, shares: Array, every_outcome: Array, every_share: Array
+) -> None:
+    for t in range(len(every_outcome)):
+        every_outcome[t], every_share[t] = HIT, 0.0
+    for i, t in enumerate(places):
+        every_outcome[t], every_share[t] = outcomes[i], shares[i]

@@ -1,0 +1,108 @@
+"""Greedy rounding of a grouped cache: on a miss, evict the cached page with the largest y.
+
+Each group has two heaps by key: the pages that the rounded cache holds, and the others. Pages that
+it holds at y = 1 wait in a queue. Both grouped engines keep the fields that are used here.
+"""
+
+from typing import Any
+
+from ocpkit_caching._chunk import Array
+from ocpkit_caching._compiled import inline
+from ocpkit_caching._engine import pairing
+from ocpkit_caching._engine.lanes import flags, load, store, where
+from ocpkit_caching._engine.loops import blocks, few
+
+GONE, WHOLE, GROUPED = range(3)
+"""The `state` of a page with y = 1, of one that no adviser has dropped, and of the others."""
+
+PAGE = {"key": "f8", "child": "u4", "sibling": "u4", "before": "u4", "group": "u4"}
+PAGE |= {"state": "u1", "cached": "?"}
+TALLY = {"present": "i8", "cached": "i8", "first_gone": "u4", "last_gone": "u4"}
+"""`present` counts the pages with y < 1."""
+
+NO_KEY = -1e150
+"""The key of page 0, which is the root of an empty heap."""
+
+
+@inline
+def heap_of(groups: Any, group: int, cached: bool) -> Any:
+    return groups.heaps[2 * group + cached]
+
+
+@inline
+def top_key(groups: Any, group: int, cached: bool) -> float:
+    return groups.pages[heap_of(groups, group, cached).root].key
+
+
+@inline
+def top_page(groups: Any, group: int) -> int:
+    return heap_of(groups, group, top_key(groups, group, False) <= groups.cached_key[group]).root
+
+
+@inline
+def make_gone(groups: Any, page: int) -> None:
+    """Set a whole page's y to 1. If the rounded cache holds it, it queues there for eviction."""
+    item, tally = groups.pages[page], groups.tally[0]
+    item.state = GONE
+    tally.present -= 1
+    if item.cached:
+        item.before, item.sibling = tally.last_gone, 0
+        if tally.last_gone:
+            groups.pages[tally.last_gone].sibling = page
+        else:
+            tally.first_gone = page
+        tally.last_gone = page
+
+
+@inline
+def make_whole(groups: Any, page: int) -> None:
+    """Set a gone page's y to 0."""
+    groups.pages[page].state = WHOLE
+    groups.tally[0].present += 1
+    if groups.pages[page].cached:
+        _unqueue(groups, page)
+
+
+@inline
+def _unqueue(groups: Any, page: int) -> None:
+    item, tally = groups.pages[page], groups.tally[0]
+    if item.before:
+        groups.pages[item.before].sibling = item.sibling
+    else:
+        tally.first_gone = item.sibling
+    if item.sibling:
+        groups.pages[item.sibling].before = item.before
+    else:
+        tally.last_gone = item.before
+
+
+@inline
+def evict_gone(groups: Any) -> int:
+    victim = groups.tally[0].first_gone
+    _unqueue(groups, victim)
+    groups.pages[victim].cached = False
+    return victim
+
+
+@inline
+def evict_from(groups: Any, group: int) -> int:
+    victim = pairing.pop(groups.pages, heap_of(groups, group, True))
+    pairing.insert(groups.pages, heap_of(groups, group, False), victim)
+    groups.cached_key[group] = top_key(groups, group, True)
+    groups.pages[victim].cached = False
+    return victim
+
+
+@inline
+def dropping(pages: Array, victims: Array, t: int) -> int:
+    """Mark the advisers that evict a page which is not gone already. Page 0 is always gone."""
+    mask = 0
+    for adviser in few(len(victims)):
+        mask |= (pages[victims[adviser, t]].state != GONE) << adviser
+    return mask
+
+
+@inline
+def forget_drops(dropped: Array, mask: int) -> None:
+    for i in blocks(len(dropped)):
+        store(dropped, i, load(dropped, i) - where(flags(mask >> i), 1.0, 0.0))

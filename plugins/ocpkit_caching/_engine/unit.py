@@ -1,0 +1,239 @@
+"""The fractional cache when all weights are 1, where the flow is linear in the right units.
+
+Write y = z/u, with one u = exp(−t) for all pages. Then dy/dt = y + g becomes dz = −g·du. So when u
+falls by d, each z rises by g·d, and their sum by 2·d·(n − h), as the repair makes the pushes add up
+to twice what is left of the row. A page's z is its key plus its group's offset.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocpkit_caching._chunk import HIT, Array, PageKeeper, aligned_zeros, grown, record
+from ocpkit_caching._compiled import inline, kernel, prefetch_page, prefetch_victims, unsigned
+from ocpkit_caching._engine import directory, greedy, pairing
+from ocpkit_caching._engine.directory import Directory
+from ocpkit_caching._engine.flow import TIGHT
+from ocpkit_caching._engine.greedy import GONE, GROUPED, NO_KEY, WHOLE, heap_of, top_key
+from ocpkit_caching._engine.grouped import WORK, Steps
+from ocpkit_caching._engine.lanes import bits, load, most, padded, spread, store
+from ocpkit_caching._engine.loops import NONE, between, blocks, few, members, position
+
+_FOLD_AT = 1e-3
+
+
+class _Groups(NamedTuple):
+    pages: Array
+    directory: Directory
+    heaps: Array
+    offset: Array  # by group, as are the next four
+    top_key: Array
+    cached_key: Array  # the largest key among the group's cached pages
+    push: Array
+    scratch: Array
+    dropped: Array  # by adviser: how many pages with y < 1 it has dropped
+    pulls: Array  # by adviser: 2·q·λ
+    tally: Array  # `unit` is u, and `total` is Σ z
+    size: int
+    advisers: int
+
+
+class Unit(PageKeeper):
+    PAGE = record(**greedy.PAGE)
+
+    def __init__(self, size: int, advisers: int) -> None:
+        super().__init__()
+        self.pages["key"][0] = NO_KEY
+        tally = np.zeros(1, dtype=record(unit="f8", total="f8", **greedy.TALLY))
+        tally["unit"] = 1.0
+        self._groups = _Groups(
+            self.pages,
+            directory.empty_directory(),
+            np.zeros(0, dtype=pairing.HEAP),
+            *(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0)),
+            *(aligned_zeros(padded(advisers)), aligned_zeros(padded(advisers))),
+            tally,
+            size,
+            advisers,
+        )
+
+    def keeps(self) -> Array:
+        return (self.pages["state"] != GONE) | self.pages["cached"]
+
+    def serve(self, steps: Steps, start: int, stop: int) -> None:
+        while start < stop:
+            self._make_room()
+            start = _serve(self._groups, steps, start, stop)
+
+    def shares(self, pages: Array) -> Array:
+        self._make_room()
+        shares = np.empty(len(pages))
+        _read_shares(self._groups, pages, shares)
+        return shares
+
+    def _make_room(self) -> None:
+        groups = self._groups
+        roomy = directory.with_spare(groups.directory, groups.advisers)
+        if roomy is not groups.directory or self.pages is not groups.pages:
+            length = len(roomy.masks)
+            names = ("offset", "top_key", "cached_key", "push", "scratch")
+            columns: dict[str, Any] = {name: grown(getattr(groups, name), length) for name in names}
+            heaps = grown(groups.heaps, 2 * length)
+            self._groups = groups._replace(
+                pages=self.pages, directory=roomy, heaps=heaps, **columns
+            )
+
+
+@inline
+def _share(groups: _Groups, page: int) -> float:
+    item = groups.pages[page]
+    if item.state != GROUPED:
+        return 1.0 if item.state == GONE else 0.0
+    return min(max((item.key + groups.offset[item.group]) / groups.tally[0].unit, 0.0), 1.0)
+
+
+@kernel
+def _read_shares(groups: _Groups, pages: Array, shares: Array) -> None:
+    for i, page in enumerate(pages):
+        shares[i] = _share(groups, page)
+
+
+@inline
+def _refresh_keys(groups: _Groups, group: int) -> None:
+    cached = groups.cached_key[group] = top_key(groups, group, True)
+    groups.top_key[group] = max(cached, top_key(groups, group, False))
+
+
+@inline
+def _attach(groups: _Groups, page: int, mask: int, z: float) -> None:
+    item, found = groups.pages[page], directory.find(groups.directory, mask)
+    if found == NONE:
+        found = directory.add(groups.directory, mask)
+        groups.offset[found] = 0.0
+        _refresh_keys(groups, found)
+    group = unsigned(found)
+    item.state, item.group, item.key = GROUPED, group, z - groups.offset[group]
+    groups.directory.counts[group] += 1
+    groups.top_key[group] = max(groups.top_key[group], item.key)
+    if item.cached:
+        groups.cached_key[group] = max(groups.cached_key[group], item.key)
+    pairing.insert(groups.pages, heap_of(groups, group, item.cached), page)
+
+
+@inline
+def _detach(groups: _Groups, page: int) -> tuple[int, float]:
+    """Take a page out of its group, and return the group's mask and the page's z."""
+    item = groups.pages[page]
+    group, item.state = item.group, WHOLE
+    pairing.delete(groups.pages, heap_of(groups, group, item.cached), page)
+    _refresh_keys(groups, group)
+    groups.directory.counts[group] -= 1
+    return groups.directory.masks[group], item.key + groups.offset[group]
+
+
+@inline
+def _release(groups: _Groups, page: int) -> None:
+    """Detach a page for good, so that its advisers no longer count it as dropped."""
+    mask, z = _detach(groups, page)
+    groups.tally[0].total -= z
+    greedy.forget_drops(groups.dropped, mask)
+
+
+@inline
+def _fold(groups: _Groups) -> None:
+    """Make u 1 again, before digits go. A page lives through few folds, as its y outgrows 1."""
+    tally, total = groups.tally[0], 0.0
+    for group in few(groups.directory.extent[0]):
+        scale, shift = 1 / tally.unit, groups.offset[group] / tally.unit
+        for cached in (False, True):
+            total += pairing.rekey(groups.pages, heap_of(groups, group, cached).root, scale, shift)
+        groups.offset[group] = 0.0
+        _refresh_keys(groups, group)
+    tally.unit, tally.total = 1.0, total
+
+
+@inline
+def _advance(groups: _Groups, left: float, fall: float) -> int:
+    """Let u fall, but stop if a group's top page reaches 1. Return that group, or NONE."""
+    tally, extent, first = groups.tally[0], groups.directory.extent[0], NONE
+    for i in blocks(extent):
+        push = directory.sum_over_masks(groups.directory, i, groups.pulls, groups.advisers)
+        gap = tally.unit - (load(groups.top_key, i) + load(groups.offset, i))
+        store(groups.push, i, push)
+        store(groups.scratch, i, gap)
+        for lane in members(bits(gap < (1 + push) * fall)):
+            arrival = max(groups.scratch[i + lane], 0.0) / (1 + groups.push[i + lane])
+            if arrival < fall:
+                fall, first = arrival, i + lane
+    for i in blocks(extent):
+        store(groups.offset, i, load(groups.offset, i) + load(groups.push, i) * fall)
+    tally.unit -= fall
+    tally.total += 2 * left * fall
+    return first
+
+
+@inline
+def _cover(groups: _Groups, trust: Array) -> None:
+    """Run the flow until the cached mass is at most the cache's size."""
+    tally = groups.tally[0]
+    while tally.present > groups.size:
+        left = float(tally.present - groups.size)
+        deficit = left * tally.unit - tally.total
+        if deficit <= TIGHT * tally.unit:
+            return
+        for i in blocks(len(trust)):
+            store(groups.pulls, i, 2 * left * load(trust, i) / load(groups.dropped, i))
+        group = _advance(groups, left, deficit * (1 / (3 * left)))
+        if tally.unit < _FOLD_AT:
+            _fold(groups)
+        if group == NONE:
+            return
+        page = greedy.top_page(groups, unsigned(group))
+        _release(groups, page)
+        greedy.make_gone(groups, page)
+
+
+@inline
+def _evict(groups: _Groups) -> int:
+    if groups.tally[0].first_gone:
+        return greedy.evict_gone(groups)
+    extent, largest = groups.directory.extent[0], spread(0.0)
+    for i in blocks(extent):
+        store(groups.scratch, i, load(groups.cached_key, i) + load(groups.offset, i))
+        largest = max(largest, load(groups.scratch, i))
+    return greedy.evict_from(groups, unsigned(position(groups.scratch, extent, most(largest))))
+
+
+@inline
+def _request(groups: _Groups, steps: Steps, t: int) -> None:
+    page, tally = steps.requests[t], groups.tally[0]
+    item = groups.pages[page]
+    steps.shares[t] = _share(groups, page)
+    if item.state == GROUPED:
+        _release(groups, page)
+    elif item.state == GONE:
+        greedy.make_whole(groups, page)
+    for adviser in members(greedy.dropping(groups.pages, steps.victims, t)):
+        dropped = steps.victims[adviser, t]
+        mask, z = _detach(groups, dropped) if groups.pages[dropped].state == GROUPED else (0, 0.0)
+        _attach(groups, dropped, mask | 1 << adviser, z)
+        groups.dropped[adviser] += 1
+    if steps.shares[t]:
+        _cover(groups, steps.trust.rows[steps.trust.row_at[t]])
+    steps.outcomes[t] = HIT
+    if not item.cached:
+        steps.outcomes[t] = _evict(groups) if tally.cached == groups.size else 0
+        tally.cached, item.cached = min(tally.cached + 1, groups.size), True
+
+
+@kernel
+def _serve(groups: _Groups, steps: Steps, start: int, stop: int) -> int:
+    """Serve requests from `start` on, and return the first that is not yet served."""
+    stop = min(stop, start + 1 + WORK // len(groups.directory.masks))
+    for t in between(start, stop):
+        if not directory.has_spare(groups.directory, groups.advisers):
+            return t
+        prefetch_page(groups.pages, steps.requests, t)
+        prefetch_victims(groups.pages, steps.victims, t, groups.size)
+        _request(groups, steps, t)
+    return stop
