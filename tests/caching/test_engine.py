@@ -24,6 +24,11 @@ def run(case, predictors, algorithms, **options):
     return ocpkit.run("caching", predictors=predictors, algorithms=algorithms, **keywords)
 
 
+def skewed(seed, length, pages, weights, size):
+    requests = np.random.default_rng(seed).zipf(1.2, length) % pages
+    return Trace(requests.tolist(), dict(enumerate(np.resize(weights, pages).tolist())), size)
+
+
 def general_steps(case, result, advisers):
     """Yield each request's row, and each adviser's suggestion: all that its cache lacks."""
     problem = Caching(cache_size=case.size)
@@ -51,22 +56,49 @@ def costs_of(case, rounded=False):
     return Costs(weight)
 
 
+def assert_equals_the_general_engine(case, predictors, algorithm):
+    result = run(case, predictors, algorithm)
+    cover = ocpkit.OnlineCovering(costs_of(case).__getitem__, algorithm)
+
+    def levels():
+        for row, suggestions in general_steps(case, result, result[algorithm].series.advisers):
+            cover.step(row.coefficients, suggestions, row.rhs)
+            yield cover.solution
+
+    assert result[algorithm].series.fractional_cost == fetch_costs(case, levels())
+
+
 def bbn_push(size):
     return lambda row, full: dict.fromkeys(row.coefficients, 1 / size)
 
 
 @given(seeds, lineups, st.sampled_from(["ocp", "ocp-printed"]))
 def test_the_caching_engine_equals_the_general_one(seed, predictors, algorithm):
-    case = trace(seed)
-    result = run(case, predictors, algorithm)
-    cover = ocpkit.OnlineCovering(costs_of(case).__getitem__, algorithm)
+    assert_equals_the_general_engine(trace(seed), predictors, algorithm)
 
-    def levels():
-        for row, suggestions in general_steps(case, result, predictors):
-            cover.step(row.coefficients, suggestions, row.rhs)
-            yield cover.solution
 
-    assert result[algorithm].series.fractional_cost == fetch_costs(case, levels())
+@pytest.mark.parametrize("weights", [[1], [1, 3]])
+@pytest.mark.parametrize("count", [9, 13, 62])
+def test_many_predictors_drive_the_same_flow(count, weights):
+    case = skewed(count, 300, 60, weights, 25)
+    assert_equals_the_general_engine(case, ["random"] * count, "ocp")
+
+
+@pytest.mark.parametrize("weights", [[1, 300], [1, 10**4], [1, 10**3, 10**9]])
+def test_weights_far_apart_drive_the_same_flow(weights):
+    for seed in range(3):
+        assert_equals_the_general_engine(skewed(seed, 500, 40, weights, 5), ["lru", "lfu"], "ocp")
+
+
+@pytest.mark.parametrize("size", [1, 3, 300])
+def test_equal_weights_scale_the_cost_of_a_long_unweighted_run(size):
+    plain, doubled = (
+        run(skewed(size, 150_000, 3000, [weight], size), "lru,lfu,random", "ocp,adaptive")
+        for weight in (1, 2)
+    )
+    for name in ("ocp", "adaptive"):
+        costs = [result[name].series.fractional_cost for result in (plain, doubled)]
+        np.testing.assert_allclose(2 * costs[0], costs[1], rtol=1e-10)
 
 
 @given(seeds, lineups, st.sampled_from(["adaptive", "auto"]))
@@ -178,9 +210,7 @@ def test_fractional_costs_stay_within_their_stated_bounds(seed, predictors):
 def test_the_cached_mass_stays_at_h_over_a_long_run(monkeypatch, weights):
     mixers, start = [], Fractional.__init__
     monkeypatch.setattr(Fractional, "__init__", lambda m, *a: (start(m, *a), mixers.append(m))[0])
-    pages = np.random.default_rng(0).zipf(1.2, 500_000) % 20_000
-    case = Trace(pages.tolist(), dict(enumerate(np.resize(weights, 20_000))), 500)
-    run(case, "lru,lfu", "ocp,auto", record=False)
+    run(skewed(0, 500_000, 20_000, weights, 500), "lru,lfu", "ocp,auto", record=False)
     assert len(mixers) == 2
     for engine in (mixer._engine for mixer in mixers):
         everything = np.arange(1, len(engine.pages), dtype=np.int32)
