@@ -147,6 +147,11 @@ def test_robust_equals_the_general_engine(seed, predictors, baseline):
     assert result["robust"].series.fractional_cost == fetch_costs(case, levels())
 
 
+def test_robust_keeps_a_light_page_that_neither_suggestion_drops():
+    case = Trace([3, 1, 2, 0, 2], {3: 1000, 1: 1, 2: 1, 0: 1000}, 3)
+    assert run(case, "lru", "robust", baselines="marking")["robust"].fractional_cost == 2002
+
+
 @given(seeds, lineups)
 def test_greedy_rounding_evicts_the_largest_share(seed, predictors):
     case = trace(seed, weights=[1, 2, 5])
