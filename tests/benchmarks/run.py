@@ -94,6 +94,7 @@ def _compare(name, path, size):
             "peer": theirs(path, lambda: libcachesim.LRU(size)),
             "lru": ours(path, size, "lru", []),
             "auto": ours(path, size, "lru,lfu", "auto"),
+            "serial": ours(path, size, "lru,lfu", "auto", threads=1),
             "fitted": theirs(path, lambda: libcachesim.LRU(size, hashpower=power)),
             "eight": ours(path, size, EIGHT, "auto"),
             "weighted": ours(path, size, "lru,lfu", "auto", weight_column="size"),
@@ -107,6 +108,7 @@ def _compare(name, path, size):
     print(f" {name}, h = {size:,}: libCacheSim's LRU does {rate:.2f} million requests a second")
     report("lru alone, over that", times["peer"] / times["lru"], least=3)
     report("auto on lru,lfu, over that", times["peer"] / times["auto"], least=1)
+    report("the same on one thread", times["peer"] / times["serial"])
     report("auto on eight predictors, over that", times["peer"] / times["eight"], least=0.2)
     report("auto with weights, over auto without", times["auto"] / times["weighted"], least=0.25)
     report("a Python score, over its Python plugin", times["plugin"] / times["plain"], least=2)
