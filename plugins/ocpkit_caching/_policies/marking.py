@@ -55,10 +55,11 @@ def _serve(
             outcomes[t] = 0
         else:
             if not unmarked[0]:
-                while marked[0]:
-                    other = take(marked, pages, marked[marked[0]])
+                for spot in range(marked[0], 0, -1):
+                    other = marked[spot]
                     pages[other].marked = False
                     put(unmarked, pages, other)
+                marked[0] = 0
             outcomes[t] = draw(unmarked, pages, uniforms[t])
         pages[page].marked = marks
         put(marked if marks else unmarked, pages, page)
