@@ -72,7 +72,11 @@ def sum_over_masks(directory: Directory, start: int, values: Array, advisers: in
     """For each group of a block, add up values[s] over its mask's bits. `values` is padded."""
     masks, sums = load(directory.masks, start), spread(0.0)
     for quartet in few((advisers + 3) >> 2):
-        for s in range(4):
-            sums = where(masks & 1 << s != 0, sums + values[4 * quartet + s], sums)
+        at = 4 * quartet
+        low = where(masks & 1 != 0, values[at], 0.0) + where(masks & 2 != 0, values[at + 1], 0.0)
+        high = where(masks & 4 != 0, values[at + 2], 0.0) + where(
+            masks & 8 != 0, values[at + 3], 0.0
+        )
+        sums += low + high
         masks = masks >> 4
     return sums

@@ -9,8 +9,7 @@ from typing import Any
 from ocpkit_caching._chunk import Array
 from ocpkit_caching._compiled import inline
 from ocpkit_caching._engine import pairing
-from ocpkit_caching._engine.lanes import flags, load, store, where
-from ocpkit_caching._engine.loops import blocks, few
+from ocpkit_caching._engine.loops import few
 
 GONE, WHOLE, GROUPED = range(3)
 """The `state` of a page with y = 1, of one that no adviser has dropped, and of the others."""
@@ -100,9 +99,3 @@ def dropping(pages: Array, victims: Array, t: int) -> int:
     for adviser in few(len(victims)):
         mask |= (pages[victims[adviser, t]].state != GONE) << adviser
     return mask
-
-
-@inline
-def forget_drops(dropped: Array, mask: int) -> None:
-    for i in blocks(len(dropped)):
-        store(dropped, i, load(dropped, i) - where(flags(mask >> i), 1.0, 0.0))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, aligned_zeros
+from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper
 from ocpkit_caching._compiled import (
     inline,
     kernel,
@@ -20,6 +20,7 @@ from ocpkit_caching._compiled import (
     unsigned,
 )
 from ocpkit_caching._engine.directory import has_spare, sum_over_masks
+from ocpkit_caching._engine.drops import recount
 from ocpkit_caching._engine.flow import TIGHT, advance, column_sum, rate_of
 from ocpkit_caching._engine.greedy import GONE, GROUPED, dropping, make_gone, make_whole, top_page
 from ocpkit_caching._engine.groups import (
@@ -30,11 +31,10 @@ from ocpkit_caching._engine.groups import (
     empty_groups,
     evict_greedily,
     follow_growth,
-    release,
     share,
     with_room,
 )
-from ocpkit_caching._engine.lanes import load, padded, store, where
+from ocpkit_caching._engine.lanes import load, store, where
 from ocpkit_caching._engine.loops import between, blocks, members
 from ocpkit_caching._engine.trust import Trust
 
@@ -49,7 +49,6 @@ class Rule(NamedTuple):
     size: int
     push: int
     round_weights: bool
-    pulls: Array  # scratch: 2·q·λ for each adviser
     advisers: int
 
 
@@ -78,7 +77,7 @@ class Grouped(PageKeeper):
     def __init__(self, size: int, advisers: int, push: int, *, round_weights: bool) -> None:
         super().__init__()
         self.groups = empty_groups(self.pages, advisers)
-        self.rule = Rule(size, push, round_weights, aligned_zeros(padded(advisers)), advisers)
+        self.rule = Rule(size, push, round_weights, advisers)
 
     def keeps(self) -> Array:
         return (self.pages["state"] != GONE) | self.pages["cached"]
@@ -104,7 +103,7 @@ def _read_shares(groups: Groups, pages: Array, shares: Array) -> None:
 def _fetch(groups: Groups, rule: Rule, page: int, weight: float) -> None:
     item, tally = groups.pages[page], groups.tally[0]
     if item.state == GROUPED:
-        release(groups, page)
+        detach(groups, page)
     elif item.state == GONE:
         make_whole(groups, page)
         item.rate = rate_of(_power_of_two(weight) if rule.round_weights else weight)
@@ -119,26 +118,21 @@ def _power_of_two(weight: float) -> float:
 
 
 @inline
-def _drop(groups: Groups, victims: Array, t: int) -> None:
-    for adviser in members(dropping(groups.pages, victims, t)):
+def _drop(groups: Groups, victims: Array, t: int, advisers: int) -> None:
+    for adviser in members(advisers):
         page = victims[adviser, t]
         y = share(groups, page)
         mask = detach(groups, page) if groups.pages[page].state == GROUPED else 0
         attach(groups, page, mask | (1 << adviser), y)
-        groups.dropped[adviser] += 1
 
 
 @inline
 def _set_pushes(groups: Groups, rule: Rule, trust: Array, left: int) -> None:
-    for i in blocks(len(trust)):
-        pulls = load(trust, i) * (1 / rule.size if rule.push == BBN else 2.0)
-        store(
-            rule.pulls,
-            i,
-            pulls * left / load(groups.dropped, i) if rule.push == REPAIRED else pulls,
-        )
+    pulls, factor = groups.drops.pulls, 2.0 * left
+    if rule.push != REPAIRED:
+        pulls, factor = trust, 1 / rule.size if rule.push == BBN else 2.0
     for i in blocks(groups.directory.extent[0]):
-        push = sum_over_masks(groups.directory, i, rule.pulls, rule.advisers)
+        push = factor * sum_over_masks(groups.directory, i, pulls, rule.advisers)
         store(groups.movers.push, i, where(load(groups.movers.count, i) > 0, push, 0.0))
 
 
@@ -156,8 +150,9 @@ def _cover(groups: Groups, rule: Rule, trust: Array) -> None:
         follow_growth(groups)
         if group < 0:
             return
+        recount(groups.drops, trust, 0, groups.directory.masks[unsigned(group)])
         page = top_page(groups, unsigned(group))
-        release(groups, page)
+        detach(groups, page)
         make_gone(groups, page)
 
 
@@ -166,22 +161,25 @@ def request(groups: Groups, rule: Rule, steps: Steps, t: int) -> None:
     """Serve one request. The directory must have a spare group for each adviser."""
     page, tally = steps.requests[t], groups.tally[0]
     y = steps.shares[t] = share(groups, page)
+    item, trust = groups.pages[page], steps.trust.rows[steps.trust.row_at[t]]
+    advisers = dropping(groups.pages, steps.victims, t)
+    regaining = groups.directory.masks[item.group] if item.state == GROUPED else 0
+    recount(groups.drops, trust, advisers, regaining)
     _fetch(groups, rule, page, steps.weights[t])
-    _drop(groups, steps.victims, t)
+    _drop(groups, steps.victims, t, advisers)
     if y:
-        _cover(groups, rule, steps.trust.rows[steps.trust.row_at[t]])
-    if groups.pages[page].cached:
+        _cover(groups, rule, trust)
+    if item.cached:
         steps.outcomes[t] = HIT
     else:
         steps.outcomes[t] = evict_greedily(groups) if tally.cached == rule.size else 0
         tally.cached = min(tally.cached + 1, rule.size)
-        groups.pages[page].cached = True
+        item.cached = True
     if steps.weights[t] == 0:
         # A free page goes to 1 at the next row that needs room. Now is as good, and simpler.
         make_gone(groups, page)
     elif rule.push == BBN:
         attach(groups, page, 1, 0.0)
-        groups.dropped[0] += 1
 
 
 @routine

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ocpkit_caching._chunk import Array, aligned_zeros, grown, record
+from ocpkit_caching._chunk import Array, grown, record
 from ocpkit_caching._compiled import inline, unsigned
 from ocpkit_caching._engine import directory, greedy, pairing
 from ocpkit_caching._engine.directory import Directory
+from ocpkit_caching._engine.drops import Drops, no_drops
 from ocpkit_caching._engine.flow import Movers, more_movers, no_movers
 from ocpkit_caching._engine.greedy import GONE, GROUPED, NO_KEY, WHOLE, heap_of, top_key
-from ocpkit_caching._engine.lanes import bits, load, most, padded, spread, store
+from ocpkit_caching._engine.lanes import bits, load, most, spread, store
 from ocpkit_caching._engine.loops import NONE, blocks, members, position
 
 PAGE = record(rate="f8", **greedy.PAGE)
@@ -31,7 +32,7 @@ class Groups(NamedTuple):
     scale: Array  # 0 for an empty group, as is the shift
     shift: Array
     cached_key: Array  # the largest key among the group's cached pages
-    dropped: Array  # by adviser: how many pages with y < 1 it has dropped
+    drops: Drops  # only the repaired push keeps it true
     tally: Array  # `uneven` is set once two rates differ
 
 
@@ -43,23 +44,24 @@ def empty_groups(pages: Array, advisers: int) -> Groups:
         no_movers(),
         np.zeros(0, dtype=pairing.HEAP),
         *(np.zeros(0), np.zeros(0), np.zeros(0)),
-        aligned_zeros(padded(advisers)),
+        no_drops(advisers),
         np.zeros(1, dtype=_TALLY),
     )
 
 
 def with_room(groups: Groups, pages: Array) -> Groups:
-    roomy = directory.with_spare(groups.directory, len(groups.dropped) + 1)
+    roomy = directory.with_spare(groups.directory, groups.drops.advisers + 1)
     if pages is groups.pages and roomy is groups.directory:
         return groups
     length = len(roomy.masks)
-    columns = {name: getattr(groups, name) for name in ("scale", "shift", "cached_key")}
     return groups._replace(
         pages=pages,
         directory=roomy,
         movers=more_movers(groups.movers, length)._replace(count=roomy.counts),
         heaps=grown(groups.heaps, 2 * length),
-        **{name: grown(column, length) for name, column in columns.items()},
+        scale=grown(groups.scale, length),
+        shift=grown(groups.shift, length),
+        cached_key=grown(groups.cached_key, length),
     )
 
 
@@ -94,13 +96,16 @@ def attach(groups: Groups, page: int, mask: int, y: float) -> None:
     item, movers = groups.pages[page], groups.movers
     found = _find(groups, mask, item.rate)
     group = unsigned(directory.add(groups.directory, mask) if found == NONE else found)
-    item.state, item.group, movers.rate[group] = GROUPED, group, item.rate
-    groups.scale[group] = max(groups.scale[group], 1.0)
-    item.key = (y - groups.shift[group]) / groups.scale[group]
-    pairing.insert(groups.pages, heap_of(groups, group, item.cached), page)
+    scale, shift, cached = max(groups.scale[group], 1.0), groups.shift[group], item.cached
+    key, lives = (y - shift) / scale, movers.count[group] > 0
+    top = max(movers.top[group], scale * key + shift)
+    cached_key = max(groups.cached_key[group] if lives else NO_KEY, key if cached else NO_KEY)
     movers.count[group] += 1
     movers.total[group] += y
-    _refresh_tops(groups, group)
+    movers.top[group], movers.rate[group] = top, item.rate
+    groups.scale[group], groups.cached_key[group] = scale, cached_key
+    item.state, item.group, item.key = GROUPED, group, key
+    pairing.insert(groups.pages, heap_of(groups, group, cached), page)
 
 
 @inline
@@ -119,12 +124,6 @@ def detach(groups: Groups, page: int) -> int:
     groups.shift[group] *= lives
     _refresh_tops(groups, group)
     return mask
-
-
-@inline
-def release(groups: Groups, page: int) -> None:
-    """Detach a page for good, so that its advisers no longer count it as dropped."""
-    greedy.forget_drops(groups.dropped, detach(groups, page))
 
 
 @inline

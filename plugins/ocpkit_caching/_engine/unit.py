@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocpkit_caching._chunk import HIT, Array, PageKeeper, aligned_zeros, grown, record
+from ocpkit_caching._chunk import HIT, Array, PageKeeper, grown, record
 from ocpkit_caching._compiled import inline, kernel, prefetch_page, prefetch_victims, unsigned
 from ocpkit_caching._engine import directory, greedy, pairing
 from ocpkit_caching._engine.directory import Directory
+from ocpkit_caching._engine.drops import Drops, no_drops, recount
 from ocpkit_caching._engine.flow import TIGHT
 from ocpkit_caching._engine.greedy import GONE, GROUPED, NO_KEY, WHOLE, heap_of, top_key
 from ocpkit_caching._engine.grouped import WORK, Steps
-from ocpkit_caching._engine.lanes import bits, load, most, padded, spread, store
+from ocpkit_caching._engine.lanes import bits, load, most, spread, store
 from ocpkit_caching._engine.loops import NONE, between, blocks, few, members, position
 
 _FOLD_AT = 1e-3
@@ -31,11 +32,9 @@ class _Groups(NamedTuple):
     cached_key: Array  # the largest key among the group's cached pages
     push: Array
     scratch: Array
-    dropped: Array  # by adviser: how many pages with y < 1 it has dropped
-    pulls: Array  # by adviser: 2·q·λ
+    drops: Drops
     tally: Array  # `unit` is u, and `total` is Σ z
     size: int
-    advisers: int
 
 
 class Unit(PageKeeper):
@@ -51,10 +50,9 @@ class Unit(PageKeeper):
             directory.empty_directory(),
             np.zeros(0, dtype=pairing.HEAP),
             *(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0)),
-            *(aligned_zeros(padded(advisers)), aligned_zeros(padded(advisers))),
+            no_drops(advisers),
             tally,
             size,
-            advisers,
         )
 
     def keeps(self) -> Array:
@@ -73,7 +71,7 @@ class Unit(PageKeeper):
 
     def _make_room(self) -> None:
         groups = self._groups
-        roomy = directory.with_spare(groups.directory, groups.advisers)
+        roomy = directory.with_spare(groups.directory, groups.drops.advisers)
         if roomy is not groups.directory or self.pages is not groups.pages:
             length = len(roomy.masks)
             names = ("offset", "top_key", "cached_key", "push", "scratch")
@@ -112,12 +110,13 @@ def _attach(groups: _Groups, page: int, mask: int, z: float) -> None:
         groups.offset[found] = 0.0
         _refresh_keys(groups, found)
     group = unsigned(found)
-    item.state, item.group, item.key = GROUPED, group, z - groups.offset[group]
+    key, cached = z - groups.offset[group], item.cached
+    top, cached_top = max(groups.top_key[group], key), groups.cached_key[group]
     groups.directory.counts[group] += 1
-    groups.top_key[group] = max(groups.top_key[group], item.key)
-    if item.cached:
-        groups.cached_key[group] = max(groups.cached_key[group], item.key)
-    pairing.insert(groups.pages, heap_of(groups, group, item.cached), page)
+    groups.top_key[group] = top
+    groups.cached_key[group] = max(cached_top, key if cached else NO_KEY)
+    item.state, item.group, item.key = GROUPED, group, key
+    pairing.insert(groups.pages, heap_of(groups, group, cached), page)
 
 
 @inline
@@ -133,10 +132,7 @@ def _detach(groups: _Groups, page: int) -> tuple[int, float]:
 
 @inline
 def _release(groups: _Groups, page: int) -> None:
-    """Detach a page for good, so that its advisers no longer count it as dropped."""
-    mask, z = _detach(groups, page)
-    groups.tally[0].total -= z
-    greedy.forget_drops(groups.dropped, mask)
+    groups.tally[0].total -= _detach(groups, page)[1]
 
 
 @inline
@@ -157,7 +153,10 @@ def _advance(groups: _Groups, left: float, fall: float) -> int:
     """Let u fall, but stop if a group's top page reaches 1. Return that group, or NONE."""
     tally, extent, first = groups.tally[0], groups.directory.extent[0], NONE
     for i in blocks(extent):
-        push = directory.sum_over_masks(groups.directory, i, groups.pulls, groups.advisers)
+        pull = directory.sum_over_masks(
+            groups.directory, i, groups.drops.pulls, groups.drops.advisers
+        )
+        push = 2 * left * pull
         gap = tally.unit - (load(groups.top_key, i) + load(groups.offset, i))
         store(groups.push, i, push)
         store(groups.scratch, i, gap)
@@ -181,13 +180,12 @@ def _cover(groups: _Groups, trust: Array) -> None:
         deficit = left * tally.unit - tally.total
         if deficit <= TIGHT * tally.unit:
             return
-        for i in blocks(len(trust)):
-            store(groups.pulls, i, 2 * left * load(trust, i) / load(groups.dropped, i))
         group = _advance(groups, left, deficit * (1 / (3 * left)))
         if tally.unit < _FOLD_AT:
             _fold(groups)
         if group == NONE:
             return
+        recount(groups.drops, trust, 0, groups.directory.masks[unsigned(group)])
         page = greedy.top_page(groups, unsigned(group))
         _release(groups, page)
         greedy.make_gone(groups, page)
@@ -209,17 +207,20 @@ def _request(groups: _Groups, steps: Steps, t: int) -> None:
     page, tally = steps.requests[t], groups.tally[0]
     item = groups.pages[page]
     steps.shares[t] = _share(groups, page)
+    trust = steps.trust.rows[steps.trust.row_at[t]]
+    dropping = greedy.dropping(groups.pages, steps.victims, t)
+    regaining = groups.directory.masks[item.group] if item.state == GROUPED else 0
+    recount(groups.drops, trust, dropping, regaining)
     if item.state == GROUPED:
         _release(groups, page)
     elif item.state == GONE:
         greedy.make_whole(groups, page)
-    for adviser in members(greedy.dropping(groups.pages, steps.victims, t)):
+    for adviser in members(dropping):
         dropped = steps.victims[adviser, t]
         mask, z = _detach(groups, dropped) if groups.pages[dropped].state == GROUPED else (0, 0.0)
         _attach(groups, dropped, mask | 1 << adviser, z)
-        groups.dropped[adviser] += 1
     if steps.shares[t]:
-        _cover(groups, steps.trust.rows[steps.trust.row_at[t]])
+        _cover(groups, trust)
     steps.outcomes[t] = HIT
     if not item.cached:
         steps.outcomes[t] = _evict(groups) if tally.cached == groups.size else 0
@@ -231,7 +232,7 @@ def _serve(groups: _Groups, steps: Steps, start: int, stop: int) -> int:
     """Serve requests from `start` on, and return the first that is not yet served."""
     stop = min(stop, start + 1 + WORK // len(groups.directory.masks))
     for t in between(start, stop):
-        if not directory.has_spare(groups.directory, groups.advisers):
+        if not directory.has_spare(groups.directory, groups.drops.advisers):
             return t
         prefetch_page(groups.pages, steps.requests, t)
         prefetch_victims(groups.pages, steps.victims, t, groups.size)

@@ -1,0 +1,31 @@
+"""How many pages with y < 1 each adviser has dropped, which the repair divides its trust by."""
+
+from typing import NamedTuple
+
+from ocpkit_caching._chunk import Array, aligned_zeros
+from ocpkit_caching._compiled import inline
+from ocpkit_caching._engine.lanes import flags, load, padded, store, where
+from ocpkit_caching._engine.loops import blocks
+
+
+class Drops(NamedTuple):
+    counts: Array
+    pulls: Array  # trust over count; not a number for an adviser that has no group to push
+    advisers: int
+
+
+def no_drops(advisers: int) -> Drops:
+    return Drops(aligned_zeros(padded(advisers)), aligned_zeros(padded(advisers)), advisers)
+
+
+@inline
+def recount(drops: Drops, trust: Array, gained: int, lost: int) -> None:
+    """Count one more page for the advisers of one mask, and one less for those of the other.
+
+    Call it before the heaps are changed, so that the processor divides while it works on them.
+    """
+    for i in blocks(len(trust)):
+        change = where(flags(gained >> i), 1.0, 0.0) - where(flags(lost >> i), 1.0, 0.0)
+        counts = load(drops.counts, i) + change
+        store(drops.counts, i, counts)
+        store(drops.pulls, i, load(trust, i) / counts)
