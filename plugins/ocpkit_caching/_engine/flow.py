@@ -18,7 +18,7 @@ TIGHT = 1e-12
 """A cache that is over its size by less than this many pages is within it."""
 
 _PRECISION = 1e-14
-_SERIES = tuple(1 / math.factorial(n) for n in range(9, 0, -1))
+_SERIES = tuple(1 / math.factorial(n) for n in range(10))
 
 
 class Movers(NamedTuple):
@@ -102,9 +102,12 @@ def _even_event(movers: Movers, extent: int, deficit: float) -> int:
 def expm1(x: Lanes) -> Lanes:
     """exp(x) − 1 for x from 0 to 240. Sum the series below 1/16, and double x back up."""
     doublings = 12 if bits(x > 1.0) else 4
-    small, result = x * (1 / (1 << doublings)), spread(0.0)
-    for coefficient in _SERIES:
-        result = (result + coefficient) * small
+    small, c = x * (1 / (1 << doublings)), _SERIES
+    # Estrin's scheme: unlike in Horner's, the terms do not wait for each other.
+    square = small * small
+    low = (c[2] + c[3] * small) + square * (c[4] + c[5] * small)
+    high = (c[6] + c[7] * small) + square * (c[8] + c[9] * small)
+    result = small + square * (low + square * square * high)
     for _ in few(doublings):
         result = result * (result + 2.0)
     return result
@@ -145,12 +148,12 @@ def _too_long(movers: Movers, extent: int, deficit: float) -> tuple[float, float
         speeds += _base(movers, i) * rate
         accelerations += _base(movers, i) * rate * rate
         highest = max(highest, rate)
-    speed = added(speeds)
-    mean_rate = max(added(accelerations) / speed, 1e-151)
-    x = deficit * (mean_rate / speed)
+    slowness = 1 / added(speeds)
+    linear, mean_rate = deficit * slowness, max(added(accelerations) * slowness, 1e-151)
+    x = linear * mean_rate
     # The fraction is never below the logarithm, and is quicker.
-    logarithm = x * (6 + x) / (6 + 4 * x) if x < 1 / 16 else math.log1p(x)
-    return logarithm / mean_rate, most(highest)
+    time = linear * ((6 + x) / (6 + 4 * x)) if x < 1 / 16 else math.log1p(x) / mean_rate
+    return time, most(highest)
 
 
 @inline
