@@ -56,14 +56,19 @@ class Track:
             if values is None:
                 continue
             series[key] = np.asarray(values)
-            if series[key].dtype == bool and not self.recording:
-                self.totals[key] = self.totals.get(key, 0.0) + int(np.count_nonzero(values))
-            else:
-                # Summing in step order makes the total independent of where blocks end.
+            total = self.totals.get(key, 0.0)
+            # Summing in step order makes the total independent of where blocks end.
+            if self.recording:
                 running = series[key].astype(np.float64)
-                running[0] += self.totals.get(key, 0.0)
+                running[0] += total
                 series[key] = np.cumsum(running, out=running)
                 self.totals[key] = float(running[-1])
+            elif series[key].dtype == bool:
+                self.totals[key] = total + int(np.count_nonzero(values))
+            else:
+                # NumPy adds in pairs, but has to subtract in order.
+                negated = np.subtract.reduce(series[key], dtype=np.float64, initial=-total)
+                self.totals[key] = 0.0 - float(negated)
         first = self.steps
         self.steps += len(next(iter(series.values())))
         if not self.recording:

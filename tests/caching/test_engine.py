@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ocpkit
@@ -132,6 +132,7 @@ def test_bbn_equals_the_general_flow(seed):
 
 
 @given(seeds, lineups, st.sampled_from(["bbn", "greedy-dual"]))
+@example(613, ["lru", "lfu"], "greedy-dual")
 def test_robust_equals_the_general_engine(seed, predictors, baseline):
     case = trace(seed)
     result = run(case, predictors, "robust", baselines=baseline)
@@ -140,7 +141,11 @@ def test_robust_equals_the_general_engine(seed, predictors, baseline):
     def levels():
         for row, (*own, whole) in general_steps(case, result, [*predictors, baseline]):
             first = inner.cover(row, suggested(own, [1 / len(own)] * len(own), repair=True))
-            second = safe.cover(row, bbn_push(case.size)) if baseline == "bbn" else whole
+            second = whole
+            if baseline == "bbn":
+                second = safe.cover(row, bbn_push(case.size))
+            elif 0 in case.weights.values():
+                second = safe.cover(row, suggested([whole], [1.0], repair=True))
             outer.cover(row, suggested([first, second], [0.5, 0.5], repair=True))
             yield outer.levels
 
@@ -227,6 +232,13 @@ def test_results_do_not_depend_on_the_threads():
     options = {"predictors": "lru,lfu,random", "algorithms": "ocp,auto", "benchmarks": "static"}
     found = [ocpkit.run("caching", pages, threads=n, **options).to_dict() for n in (1, 2, 8)]
     assert found[0] == found[1] == found[2]
+
+
+@pytest.mark.parametrize("weights", [[1], [0.1, 0.7, 1e5], [0]])
+def test_recording_changes_no_digit_of_a_total(weights):
+    case = skewed(0, 150_000, 3000, weights, 100)
+    kept, bare = (run(case, "lru,lfu", "ocp,auto", record=record) for record in (True, False))
+    assert repr(kept.to_dict()) == repr(bare.to_dict())
 
 
 @pytest.mark.parametrize("weights", [[1e-150, 1, 1e150], [1e-80, 1e80], [0, 0, 0]])

@@ -128,6 +128,7 @@ class Robustified(Fractional):
 
         super().__init__(plan, predictors)
         # With one adviser the flow follows it exactly, which makes fractions of a whole baseline.
+        # Only where the baseline holds a free page does the flow evict less, and so pay less.
         baseline = plan.engine(1, BBN if on_bbn else REPAIRED)
         self._engine = Robust(plan.size, (self._engine, baseline))
         self._on_bbn = on_bbn
