@@ -159,4 +159,6 @@ def build(name: str, plan: Plan, predictors: int, baselines: Sequence[Any]) -> F
         return mixer(attrs.evolve(plan, round_weights=True), predictors + len(baselines))
     if name == "adaptive":
         return Adaptive(plan, predictors)
-    return Fractional(plan, predictors, {"ocp": REPAIRED, "ocp-printed": PRINTED, "bbn": BBN}[name])
+    if name == "bbn":
+        return Fractional(plan, 0, BBN)
+    return Fractional(plan, predictors, {"ocp": REPAIRED, "ocp-printed": PRINTED}[name])

@@ -83,6 +83,7 @@ class Grouped(PageKeeper):
         return (self.pages["state"] != GONE) | self.pages["cached"]
 
     def serve(self, steps: Steps, start: int, stop: int) -> None:
+        assert steps.trust.advisers == self.rule.advisers, "the kernel would read past the trust"
         while start < stop:
             self.groups = with_room(self.groups, self.pages)
             start = _serve(self.groups, self.rule, steps, start, stop)
