@@ -63,12 +63,11 @@ def _record(job: ocpkit.Job, name: str, chunk: Chunk, served: Served, *, weighte
     track = job.tracks[name]
     missed, shares = served.outcomes != HIT, served.shares
     track.details["misses"] = track.details.get("misses", 0) + int(np.count_nonzero(missed))
+    traces_trust = track.recording and name in job.algorithms
     track.add(
         cost=chunk.weights * missed if weighted else missed,
         fractional_cost=shares * chunk.weights if weighted and shares is not None else shares,
-        trust=served.trust()
-        if served.trust and track.recording and name in job.algorithms
-        else None,
+        trust=served.trust() if served.trust and traces_trust else None,
         requests=chunk.pages,
         decisions=np.maximum(served.outcomes, 0) if track.recording else None,
     )

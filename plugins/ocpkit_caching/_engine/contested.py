@@ -1,7 +1,7 @@
 """The requests that a mixer has to see.
 
 No adviser has dropped a page that they all hold, so its y is 0 and every rounded cache holds it.
-A request for it changes nothing, not even the trust, and most requests are of that kind.
+A request for it changes nothing, not even the trust.
 """
 
 from typing import NamedTuple

@@ -10,7 +10,7 @@ from ocpkit_caching._engine.loops import blocks
 
 class Drops(NamedTuple):
     counts: Array
-    pulls: Array  # trust over count; not a number for an adviser that has no group to push
+    pulls: Array  # trust over count; no count is 0 while the cache is over its size
     advisers: int
 
 

@@ -49,7 +49,6 @@ class Rule(NamedTuple):
     size: int
     push: int
     round_weights: bool
-    advisers: int
 
 
 class Steps(NamedTuple):
@@ -77,13 +76,14 @@ class Grouped(PageKeeper):
     def __init__(self, size: int, advisers: int, push: int, *, round_weights: bool) -> None:
         super().__init__()
         self.groups = empty_groups(self.pages, advisers)
-        self.rule = Rule(size, push, round_weights, advisers)
+        self.rule = Rule(size, push, round_weights)
 
     def keeps(self) -> Array:
         return (self.pages["state"] != GONE) | self.pages["cached"]
 
     def serve(self, steps: Steps, start: int, stop: int) -> None:
-        assert steps.trust.advisers == self.rule.advisers, "the kernel would read past the trust"
+        advisers = self.groups.drops.advisers
+        assert steps.trust.advisers == advisers, "the kernel would read past the trust"
         while start < stop:
             self.groups = with_room(self.groups, self.pages)
             start = _serve(self.groups, self.rule, steps, start, stop)
@@ -133,7 +133,7 @@ def _set_pushes(groups: Groups, rule: Rule, trust: Array, left: int) -> None:
     if rule.push != REPAIRED:
         pulls, factor = trust, 1 / rule.size if rule.push == BBN else 2.0
     for i in blocks(groups.directory.extent[0]):
-        push = factor * sum_over_masks(groups.directory, i, pulls, rule.advisers)
+        push = factor * sum_over_masks(groups.directory, i, pulls, groups.drops.advisers)
         store(groups.movers.push, i, where(load(groups.movers.count, i) > 0, push, 0.0))
 
 
@@ -186,12 +186,10 @@ def request(groups: Groups, rule: Rule, steps: Steps, t: int) -> None:
 @routine
 def serve_some(groups: Groups, rule: Rule, steps: Steps, start: int, stop: int) -> int:
     """Serve requests from `start` on, and return the first that is not yet served."""
-    work = 0
+    work, directory = 0, groups.directory
     for t in between(start, stop):
-        work += groups.directory.extent[0]
-        if work > WORK + groups.directory.extent[0] or not has_spare(
-            groups.directory, rule.advisers
-        ):
+        work += directory.extent[0]
+        if work > WORK + directory.extent[0] or not has_spare(directory, groups.drops.advisers):
             return t
         prefetch_page(groups.pages, steps.requests, t)
         prefetch_victims(groups.pages, steps.victims, t, rule.size)

@@ -156,9 +156,9 @@ def _serve(
     tally = state.tally[0]
     stop = min(stop, start + 1 + WORK // (tally.live + 1000))
     for t in range(start, stop):
-        if not has_spare(first[0].directory, first[1].advisers):
+        if not has_spare(first[0].directory, first[0].drops.advisers):
             return t
-        if not has_spare(second[0].directory, second[1].advisers):
+        if not has_spare(second[0].directory, second[0].drops.advisers):
             return t
         serve_some(first[0], first[1], first[2], t, t + 1)
         serve_some(second[0], second[1], second[2], t, t + 1)
