@@ -11,6 +11,7 @@ import ocpkit
 from instances import Trace, seeds, trace
 from ocpkit._algorithms.flow import Solution, suggested
 from ocpkit._row import Costs
+from ocpkit_caching._engine import groups
 from ocpkit_caching._engine.algorithms import Fractional
 from ocpkit_caching._problem import Caching
 from oracles.policies import caches
@@ -216,7 +217,7 @@ def test_fractional_costs_stay_within_their_stated_bounds(seed, predictors):
         assert entry.fractional_cost <= allowed + 1e-9
 
 
-@pytest.mark.parametrize("weights", [[1], [1, 7, 1000]])
+@pytest.mark.parametrize("weights", [[1], [2], [1, 7, 1000]])
 def test_the_cached_mass_stays_at_h_over_a_long_run(monkeypatch, weights):
     mixers, start = [], Fractional.__init__
     monkeypatch.setattr(Fractional, "__init__", lambda m, *a: (start(m, *a), mixers.append(m))[0])
@@ -247,3 +248,18 @@ def test_extreme_weights_give_finite_costs(weights):
         result = run(trace(seed, weights=weights), "lru,mru", "ocp,robust,auto", benchmarks="opt")
         for entry in result.results[-3:]:
             assert result.benchmarks["opt"].lower * (1 - 1e-9) <= entry.fractional_cost < math.inf
+
+
+def test_results_do_not_depend_on_where_arrays_lie_in_memory(monkeypatch):
+    case, found = skewed(2, 30_000, 5000, [1, 3, 20], 100), []
+    for gap in (0, 1001):
+
+        def spaced(movers, length, gap=gap):
+            block = np.zeros((len(movers), length + gap))
+            for row, column in zip(block, movers, strict=True):
+                row[: len(column)] = column
+            return type(movers)(*block[:, :length])
+
+        monkeypatch.setattr(groups, "more_movers", spaced)
+        found.append(run(case, "lru,lfu", "auto")["auto"].series.fractional_cost.tolist())
+    assert found[0] == found[1]
