@@ -5,7 +5,7 @@ and `OnlineBoxCovering` decide one row at a time. Plugins subclass `Problem`, `P
 `OnlineBaseline`, and for an algorithm `Follower`, `TrustRule` or `Algorithm`.
 """
 
-from ocpkit import _wiring, algorithms, arrays, datasets, files, offline, testing
+from ocpkit import _wiring, algorithms, arrays, datasets, files, offline, rules, testing
 from ocpkit._base.errors import (
     InputError,
     OcpError,
@@ -19,10 +19,10 @@ from ocpkit._contract.algorithm import Advice, Algorithm, Follower, TrustRule
 from ocpkit._contract.hooks import hookimpl
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.job import Job, Member
-from ocpkit._contract.limits import Limits
 from ocpkit._contract.predictor import Context, OnlineBaseline, Predictor
 from ocpkit._contract.problem import Defaults, Problem
 from ocpkit._contract.row import Row
+from ocpkit._contract.track import Track
 from ocpkit._experiments.sweep import sweep
 from ocpkit._experiments.toml import read_experiment
 from ocpkit._results.result import Entry, Result, Series
@@ -30,6 +30,7 @@ from ocpkit._results.sweep import Cell, Sweep
 from ocpkit._run.api import live_job, run
 from ocpkit._run.live import LiveRun
 from ocpkit._run.stepwise import OnlineBoxCovering, OnlineCovering
+from ocpkit.rules._limits import Limits
 
 _wiring.connect()
 
@@ -61,6 +62,7 @@ __all__ = [
     "Series",
     "SolverError",
     "Sweep",
+    "Track",
     "TrustRule",
     "algorithms",
     "arrays",
@@ -71,6 +73,7 @@ __all__ = [
     "offline",
     "parameter",
     "read_experiment",
+    "rules",
     "run",
     "sweep",
     "testing",

@@ -3,20 +3,42 @@
 import math
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, final
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar, final
 
 from ocpkit._base.errors import InputError, PluginError, quoted
+from ocpkit._base.parameters import spec_of
+from ocpkit._contract.fallbacks import general
+from ocpkit._contract.parts import Combining, Parts
 from ocpkit._contract.predictor import Context
 from ocpkit._contract.row import Row, Vector, amount
+from ocpkit.rules import TRUST_FLOOR
+
+F = TypeVar("F", bound=Callable[..., object])
+
+_default_methods: set[object] = set()
+
+
+def default_method(function: F) -> F:
+    """Mark a method that adds nothing to what `combines_by` states, so no engine has to call it."""
+    _default_methods.add(function)
+    return function
+
+
+def _overrides(algorithm: object, name: str) -> bool:
+    method = getattr(algorithm, name, None)
+    return callable(method) and getattr(method, "__func__", method) not in _default_methods
 
 
 class Advice(NamedTuple):
     """What one predictor or baseline did about a request.
 
-    decision: as its author gave it. suggestion: the same, as values of the variables.
-    cost: what this step added to its author's cost. total: that cost so far, this step included.
-    role: "predictor" or "baseline".
+    Attributes:
+        decision: As its author gave it.
+        suggestion: The same, as values of the variables.
+        cost: What this step added to its author's cost.
+        total: That cost so far, this step included.
+        role: "predictor" or "baseline".
     """
 
     decision: object
@@ -30,14 +52,21 @@ Advisers: TypeAlias = Sequence[Advice | None]
 """One step's advice: the predictors' in order, then the baselines'. None is a dropped predictor."""
 
 
-def totals(advice: Advisers) -> list[float]:
-    return [item.total if item else math.inf for item in advice]
-
-
 class Algorithm(ABC):
     """Sees a request, its row and all advice, and decides.
 
-    A subclass's attrs fields are its parameters, and each run works on a copy, as for a predictor.
+    The class attributes state its parts, and every engine builds it from those. A subclass's attrs
+    fields are its parameters, and each run works on a copy, as for a predictor.
+
+    Example:
+        >>> import ocpkit
+        >>> class First(ocpkit.Algorithm):
+        ...     name = "first"
+        ...     def decide(self, request, row, advice):
+        ...         return advice[0].decision
+        >>> result = ocpkit.run("setcover", algorithms=[First], predictors="greedy", benchmarks=[])
+        >>> result["first"].cost == result["greedy"].cost
+        True
     """
 
     name: ClassVar[str]
@@ -45,47 +74,127 @@ class Algorithm(ABC):
     """The name of the problem that it serves, or "*" for any."""
     leans_on: ClassVar[Literal["none", "one", "all"]] = "none"
     """Which baselines advise it, after the predictors."""
+    combines_by: ClassVar[Combining] = Combining.DECISION
+    """How it makes one solution of the advice. Its base class sets this."""
     fractional: ClassVar[bool] = False
     """Whether its decisions are fractional, and so go through the problem's rounding."""
     guarded: ClassVar[bool] = False
     """Whether its decisions go through the guard, which bounds their cost and keeps --incumbent."""
     defers: ClassVar[bool] = False
-    """Whether the problem's `proposer`, if it has one, tells the guard what to try first."""
+    """Whether the problem's proposer, if it has one, tells the guard what to try first."""
     remembers: ClassVar[bool] = True
     """Whether it tells advisers apart, so `OnlineCovering` needs the same ones at each step."""
 
     def start(self, context: Context) -> None:  # noqa: B027
-        """Prepare for a run. Called once, before the first request."""
+        """Prepare for a run. Called once, before the first request.
+
+        Args:
+            context: What is known in advance.
+        """
 
     @abstractmethod
     def decide(self, request: Any, row: Row, advice: Advisers) -> object:
-        """Return a decision that covers the row, or a mapping from variables to values."""
+        """Serve a request. An exception, or a row left uncovered, ends the run.
+
+        Args:
+            request: The request, in the problem's own form.
+            row: What it needs covered.
+            advice: An item for each adviser, predictors first. A dropped predictor's is None.
+
+        Returns:
+            A decision that covers the row, or a mapping from variables to values.
+        """
 
     def bound(self, advisers: int, least_trust: float) -> float | None:
-        """Give the multiple of DYNAMIC that the fractional cost is proved to stay within."""
+        """State what is proved about the fractional cost.
+
+        Args:
+            advisers: Their number.
+            least_trust: The least share of trust that any had at any step, if `trust` gave them.
+
+        Returns:
+            The multiple of DYNAMIC that it stays within, or None.
+        """
         return None
 
     def trusts(self, advisers: Sequence[str]) -> Sequence[str]:
-        """Name the columns of its trust, given its advisers' names."""
+        """Name the columns of its recorded trust.
+
+        Args:
+            advisers: Its advisers' names.
+
+        Returns:
+            A name for each suggestion that it weighs.
+        """
         return advisers
+
+    def _stated_parts(self) -> Parts:
+        combining = Combining.DECISION if _overrides(self, "decide") else self.combines_by
+        defers = self.defers and self.guarded
+        return Parts(combining, False, True, False, self.fractional, defers, self.guarded)
+
+
+def parts_of(algorithm: Algorithm) -> Parts:
+    """Read an algorithm's statement of its parts, as an engine does.
+
+    Args:
+        algorithm: Any algorithm.
+
+    Returns:
+        Its parts. A `decide` or a `trust` of its own takes the place of what its parent states.
+
+    Raises:
+        PluginError: The statement contradicts itself.
+
+    Example:
+        >>> from ocpkit.algorithms import Auto
+        >>> parts_of(Auto()).combining.name, parts_of(Auto(flow=False)).combining.name
+        ('LEARNED_TRUST', 'PROPOSER_ONLY')
+    """
+    return algorithm._stated_parts()
 
 
 class Follower(Algorithm):
     """Names an adviser at each step, and buys of its decision only what the request still needs.
 
     While the leader stays the same, that costs no more than the leader has paid in all.
+
+    Example:
+        >>> import ocpkit
+        >>> class Thrifty(ocpkit.Follower):
+        ...     name = "thrifty"
+        ...     def leader(self, costs):
+        ...         return costs.index(min(costs))
+        >>> ocpkit.OnlineCovering([5, 1], Thrifty()).step([1, 1], [[1, 0], [0, 1]])
+        {1: 1.0}
     """
+
+    combines_by = Combining.LEADER
 
     @abstractmethod
     def leader(self, costs: Sequence[float]) -> int:
-        """Take each adviser's cost so far, this step included, and return the index to follow.
+        """Choose whom to follow at this step.
 
-        A dropped predictor's cost is infinite. If it is named, the cheapest is followed.
+        Args:
+            costs: Each adviser's cost so far, this step included. A dropped one's is infinite.
+
+        Returns:
+            The adviser's index. If that one is dropped, the cheapest is followed.
         """
 
     @final
     def checked_leader(self, costs: Sequence[float]) -> int:
-        """Call `leader` as an engine does."""
+        """Call `leader` as an engine does.
+
+        Args:
+            costs: As for `leader`.
+
+        Returns:
+            The index of an adviser that is not dropped.
+
+        Raises:
+            InputError: `leader` returned no index.
+        """
         named = self.leader(list(costs))
         index = operator.index(named) if hasattr(named, "__index__") else -1
         if not 0 <= index < len(costs):
@@ -94,48 +203,78 @@ class Follower(Algorithm):
             )
         return index if costs[index] < math.inf else costs.index(min(costs))
 
+    @default_method
     def decide(self, request: object, row: Row, advice: Advisers) -> object:
-        raise PluginError("the engine decides for a Follower, by its leader()")
+        """Return the leader's whole decision, for an override to build on.
+
+        Unless this is overridden, the engine buys only what the row still needs of that decision.
+
+        Args:
+            request: The request.
+            row: What it needs covered.
+            advice: An item for each adviser.
+        """
+        leader = advice[self.checked_leader([item.total if item else math.inf for item in advice])]
+        return leader and leader.decision
 
 
 class Flow(Algorithm):
-    """Chooses the suggestions that push the paper's flow, and their weights."""
+    """Runs the paper's flow, which the advisers' suggestions push as `combines_by` states."""
 
     fractional = True
+    combines_by = Combining.EQUAL_TRUST
     repair: ClassVar[bool] = True
     """Whether suggestions are made tight on what the variables at 1 leave of the row."""
     reassigns: ClassVar[bool] = False
     """Whether a row with box constraints is in the end served from its nearest open mass."""
 
-    @abstractmethod
+    @default_method
     def steer(self, block: Any, advisers: Sequence[Any]) -> tuple[Sequence[object], object]:
-        """Take the engine's block and the advisers' decisions on it.
+        """Choose the suggestions that push the flow over a block of steps, and their weights.
 
-        Return the decisions that push, and the trust in each at each step, in one flat list or
-        array. None is equal trust.
+        Only the general engine calls this, so caching refuses an algorithm that overrides it.
+
+        Args:
+            block: The engine's block, of `block.count` steps.
+            advisers: Each adviser's decisions on it.
+
+        Returns:
+            The decisions that push, and the trust in each at each step, in one flat list or array.
+            None is equal trust.
         """
+        return general.steer(self, block, advisers)
 
+    @default_method
     def decide(self, request: object, row: Row, advice: Advisers) -> object:
-        raise PluginError("the engine decides for a trust rule, by the flow")
+        """Override this to take the flow's place. Otherwise it is never called.
 
+        Args:
+            request: The request.
+            row: What it needs covered.
+            advice: An item for each adviser.
 
-class TrustRule(Flow):
-    """Says how far to trust each adviser. The paper's flow and the problem's rounding do the rest.
-
-    If no share of trust is ever below δ, the fractional cost is at most 6·ln(1 + 1/δ)·DYNAMIC.
-    """
-
-    @abstractmethod
-    def trust(self, costs: Sequence[float]) -> Sequence[float]:
-        """Take each adviser's cost so far, this step included, and return a weight for each.
-
-        Weights need not add up to 1. A dropped predictor's cost is infinite, and its weight unused.
+        Raises:
+            PluginError: Always, since the flow's solution is kept by the engine.
         """
+        raise PluginError(
+            "its decide() takes the place of the flow, and cannot build on it; step an "
+            "ocpkit.OnlineCovering of its own, or override trust() instead"
+        )
 
     @final
     def checked_trust(self, costs: Sequence[float]) -> list[float]:
-        """Call `trust` as an engine does, and make shares of the weights."""
-        given = self.trust(list(costs))
+        """Call `trust` as an engine does.
+
+        Args:
+            costs: As for `TrustRule.trust`.
+
+        Returns:
+            Shares that add up to 1, with none for a dropped predictor.
+
+        Raises:
+            InputError: The weights are too few or too many, negative, or all 0.
+        """
+        given = self.trust(list(costs))  # type: ignore[attr-defined]
         if not hasattr(given, "__len__") or len(given) != len(costs):
             raise InputError(f"trust() returned {quoted(given)}, not {len(costs)} weights")
         weights = [
@@ -146,13 +285,73 @@ class TrustRule(Flow):
             raise InputError("trust() gave no weight to any adviser that is left")
         return [weight / total for weight in weights]
 
-    def steer(self, block: Any, advisers: Sequence[Any]) -> tuple[Sequence[object], object]:
-        return advisers, [q for costs in block.totals(advisers) for q in self.checked_trust(costs)]
-
     def bound(self, advisers: int, least_trust: float) -> float | None:
-        return flow_bound(1 / least_trust) if least_trust > 1e-100 else None
+        """Give the theorem's bound for its parts.
+
+        Args:
+            advisers: Their number.
+            least_trust: The least share that `trust` gave any of them at any step.
+
+        Returns:
+            The multiple of DYNAMIC, or None without the repair or with a `steer` of its own.
+        """
+        parts = parts_of(self)
+        match parts.combining if parts.repair and not parts.steers else None:
+            case Combining.EQUAL_TRUST:
+                return _flow_bound(advisers)
+            case Combining.GIVEN_TRUST if least_trust > 1e-100:
+                return _flow_bound(1 / least_trust)
+            case Combining.LEARNED_TRUST:
+                return _flow_bound(advisers / TRUST_FLOOR)
+            case Combining.WITH_BASELINE:
+                return _flow_bound(2) * _flow_bound(advisers - 1)
+        return None
+
+    def _stated_parts(self) -> Parts:
+        parts = super()._stated_parts()._replace(repair=self.repair, reassigns=self.reassigns)
+        own = [name for name in ("decide", "steer", "trust") if _overrides(self, name)]
+        if self.combines_by is Combining.PROPOSER_ONLY:
+            if own or not self.guarded:
+                cause = f"its {own[0]}() would never be called" if own else "it needs the guard"
+                raise PluginError(f"{spec_of(self)} runs no flow, so {cause}")
+            return parts._replace(fractional=False)
+        if "decide" in own:
+            return parts
+        combining = Combining.GIVEN_TRUST if "trust" in own else parts.combining
+        return parts._replace(combining=combining, steers="steer" in own)
 
 
-def flow_bound(spread: float) -> float:
+class TrustRule(Flow):
+    """Says how far to trust each adviser. The paper's flow and the problem's rounding do the rest.
+
+    If no share of trust is ever below δ, the fractional cost is at most 6·ln(1 + 1/δ)·DYNAMIC.
+
+    Example:
+        >>> import ocpkit
+        >>> class Inverse(ocpkit.TrustRule):
+        ...     name = "inverse"
+        ...     def trust(self, costs):
+        ...         return [1 / (1 + cost) for cost in costs]
+        >>> cover = ocpkit.OnlineCovering([3, 11], Inverse())
+        >>> _ = cover.step([1, 1], [[1, 0], [0, 1]])
+        >>> [round(share, 9) for share in cover.trust]
+        [0.75, 0.25]
+    """
+
+    combines_by = Combining.GIVEN_TRUST
+
+    @abstractmethod
+    def trust(self, costs: Sequence[float]) -> Sequence[float]:
+        """Weigh the advisers at this step.
+
+        Args:
+            costs: Each adviser's cost so far, this step included. A dropped one's is infinite.
+
+        Returns:
+            A weight for each. They need not add up to 1, and a dropped one's is not used.
+        """
+
+
+def _flow_bound(spread: float) -> float:
     """Give the flow's multiple of DYNAMIC, if no share of trust is below 1/spread."""
     return 6 * math.log(1 + spread)

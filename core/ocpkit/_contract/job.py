@@ -11,11 +11,11 @@ from ocpkit._base.errors import PredictorError, described, warn
 from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.bounds import Optimum
 from ocpkit._contract.instance import Instance
-from ocpkit._contract.limits import Limits
 from ocpkit._contract.predictor import Context, OnlineBaseline, Predictor
 from ocpkit._contract.row import Vector
 from ocpkit._contract.track import Track
 from ocpkit.files import Source
+from ocpkit.rules._limits import Limits
 
 A = TypeVar("A", bound=Predictor | OnlineBaseline | Algorithm, covariant=True)
 

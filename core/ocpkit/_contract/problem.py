@@ -11,13 +11,14 @@ from ocpkit._base.errors import InputError
 from ocpkit._contract.algorithm import Advice, Algorithm
 from ocpkit._contract.bounds import Bounds, Optimum
 from ocpkit._contract.dataset import Dataset
+from ocpkit._contract.fallbacks import general
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.job import Job
-from ocpkit._contract.limits import FACTOR
 from ocpkit._contract.predictor import Context, Predictor
 from ocpkit._contract.row import Row, Vector
 from ocpkit.arrays import Floats, Picks, Proposal, Rows, Shares
 from ocpkit.files import Source
+from ocpkit.rules._limits import FACTOR
 
 Rounding: TypeAlias = Callable[[Any, Row, Vector, Vector], object]
 Proposer: TypeAlias = Callable[[Any, Row, Sequence[Advice | None], Vector], object]
@@ -27,153 +28,280 @@ class BlockRounding(Protocol):
     def pick_block(self, requests: Sequence[Any], x: Shares) -> Picks: ...
 
 
-class _General:
-    """What a problem falls back on. It lies in higher layers, so `ocpkit._wiring` sets it."""
-
-    simulate: Callable[["Problem", Job], Bounds | None]
-    optimum: Callable[["Problem", Instance, float], Optimum]
-
-
-general = _General()
-
-
 @attrs.frozen(kw_only=True)
 class Defaults:
-    """What runs when the user names nothing. Each field holds names, as on the command line."""
+    """What runs when the user names nothing. Each field holds names, as on the command line.
+
+    Attributes:
+        predictors: None is every predictor of the problem that needs no parameter and is no oracle.
+        baselines: None is the problem's own baselines, or `buchbinder-naor` if it has none.
+        robust_baseline: The one that `robust` leans on. None is the first of the baselines.
+        algorithms: The algorithms.
+        best: The predictors that `--predictor best` stands for. None is `predictors`.
+        suits: Says whether a class of predictor can run with these options, for `--predictor all`.
+    """
 
     predictors: Sequence[str] | None = None
-    """None is every predictor of the problem that needs no parameter and is no oracle."""
     baselines: Sequence[str] | None = None
-    """None is the problem's own baselines, or `buchbinder-naor` if it has none."""
     robust_baseline: str | None = None
-    """None is the first of the baselines."""
     algorithms: Sequence[str] = ("ocp", "robust", "auto")
     best: Sequence[str] | None = None
-    """The predictors that `--predictor best` stands for. None is `predictors`."""
     suits: Callable[[type[Predictor]], bool] = lambda kind: True
-    """Whether a kind of predictor can run with these options. `--predictor all` asks."""
 
 
 class Problem(ABC):
     """Reads an instance and turns its requests into covering rows.
 
-    `read` and `rows` alone earn a problem every algorithm, benchmark and report. A subclass's
-    attrs fields are its options: `buy_cost` becomes the flag `--buy-cost`.
+    A subclass's attrs fields are its options: `buy_cost` becomes the flag `--buy-cost`. Its members
+    come in five groups, and most problems need only the first two:
+
+    1. Every problem: `name`, `read` and `rows`. They earn it every algorithm, benchmark and report.
+    2. Its own kind of request, decision or line-up: `generate`, `next_row`, `suggestion`, `adapt`
+       and `defaults`.
+    3. Better decisions: `rounder`, `roundable`, `proposer`, `guard_factor` and `optimum`.
+    4. What users see: `cost_names`, `solution_names`, `hints`, `datasets` and `curve`.
+    5. Speed: `rows_as_arrays`, `simulate`, `simulates` and `rehearsals`.
+
+    Example:
+        >>> import ocpkit
+        >>> class Shifts(ocpkit.Problem):
+        ...     name = "shifts"
+        ...     def read(self, source):
+        ...         return ocpkit.Instance(source.data, costs=lambda person: 1)
+        ...     def rows(self, instance):
+        ...         return (ocpkit.Row(dict.fromkeys(day, 1)) for day in instance.requests)
+        >>> days = [["ann", "bo"], ["bo", "cy"]]
+        >>> ocpkit.run(Shifts, days, predictors=[lambda day: "bo"], benchmarks=[])["auto"].cost
+        1.0
     """
+
+    # 1. Every problem.
 
     name: ClassVar[str]
-    cost_names: ClassVar[tuple[str, str]] = ("fixed_cost", "service_cost")
-    """What the output calls the two parts of a cost, where rows have box constraints."""
-    guard_factor: ClassVar[float] = FACTOR
-    """The guard tries to stay within this multiple of every adviser's cost. It is at least 1."""
-    simulates: ClassVar[tuple[type[Algorithm], ...] | None] = None
-    """The algorithms that an overridden `simulate` runs; the general engine runs the others.
-
-    None is the five built-in ones, with no incumbent.
-    """
-    curve: ClassVar[Mapping[str, object] | None] = None
-    """The keywords of `ocpkit.sweep` that `--curve` stands for."""
-    datasets: ClassVar[tuple[Dataset, ...]] = ()
-    """The public data sets that `--input dataset:NAME` finds."""
-    solution_names: ClassVar[Mapping[str, str]] = {}
-    """Its own words for "variable", "bought" and "requests", in the list of what was bought."""
 
     @abstractmethod
     def read(self, source: Source) -> Instance:
-        """Read a file or data in memory. Raise `source.error(...)` on bad input."""
+        """Read the input.
+
+        Args:
+            source: A file, or data in memory as `source.data`.
+
+        Returns:
+            The instance.
+
+        Raises:
+            InputError: The input is bad. Make it with `source.error(...)`, which names the place.
+        """
 
     @abstractmethod
     def rows(self, instance: Instance) -> Iterable[Row]:
-        """Yield one row for each request. A row must not depend on later requests."""
+        """Say what each request needs covered. A row must not depend on later requests.
 
-    def rows_as_arrays(
-        self, requests: Sequence[Any], numbers: Mapping[Any, int], held: Sequence[Floats]
-    ) -> Rows:
-        """Give the rows of the first few of these requests as arrays, which is much faster.
+        Args:
+            instance: What `read` or `generate` gave, perhaps with only some of its requests.
 
-        `numbers` has each variable's position in the instance's costs. A row must depend on its own
-        request alone. With box constraints it may stop, after any ties, once the values in each of
-        `held` add up to 1.
+        Yields:
+            One row for each request.
         """
-        raise NotImplementedError
 
-    def next_row(self, instance: Instance, request: Any, solution: Vector) -> Row | None:
-        """Return a row of the request that the solution violates, or None once it is served.
-
-        Override this if a request has more rows than the first, which `rows` gives.
-        """
-        return None
+    # 2. Its own kind of request, decision or line-up.
 
     def generate(self, rng: np.random.Generator, source: Source) -> Instance:
         """Make the synthetic instance that runs when there is no input.
 
-        `source` holds no data; it opens any files that the options name.
+        Args:
+            rng: The only source of randomness.
+            source: It holds no data, but opens any files that the options name.
+
+        Returns:
+            The instance.
+
+        Raises:
+            InputError: The problem has none.
         """
         raise InputError(f"{self.name} has no synthetic instance; give one with --input")
+
+    def next_row(self, instance: Instance, request: Any, solution: Vector) -> Row | None:
+        """Override this if a request has more rows than the first, which `rows` gives.
+
+        Args:
+            instance: The instance.
+            request: The request.
+            solution: The value of each variable that has been raised.
+
+        Returns:
+            A row of the request that the solution violates, or None once it is served.
+        """
+        return None
 
     def suggestion(self, row: Row, decision: Any) -> object:
         """Turn a decision into values of the variables.
 
-        By default a mapping stands for itself, and a variable, or a list or set of variables,
-        is taken whole.
+        Args:
+            row: The row that it is to cover.
+            decision: By default a mapping stands for itself, and a variable, or a list or set of
+                variables, is taken whole.
+
+        Returns:
+            A mapping from variables to values.
         """
         if isinstance(decision, Mapping):
             return decision
         return dict.fromkeys(decision if isinstance(decision, list | set) else [decision], 1.0)
 
-    def defaults(self, instance: Instance) -> Defaults:
-        """Choose what runs when the user names nothing."""
-        return Defaults()
-
     def adapt(self, value: Any, instance: Instance) -> Predictor | None:
-        """Make a predictor of a name that no plugin has, or of a plain function or object.
+        """Make a predictor of something that is none.
 
-        By default a function of the request is accepted, and so is an object with `predict`.
+        Args:
+            value: A name that the instance may define, or a plain function or object. By default a
+                function of the request is accepted, and so is an object with `predict`.
+            instance: The instance.
+
+        Returns:
+            The predictor, or None if the value means nothing here.
         """
         return _Plain(value) if callable(getattr(value, "predict", value)) else None
 
-    def rounder(self, context: Context) -> Rounding | BlockRounding | None:
-        """Start an online rounding, or return None to leave that to `roundable`.
+    def defaults(self, instance: Instance) -> Defaults:
+        """Choose what runs when the user names nothing.
 
-        It is called after each step as `round(request, row, y, x)` and returns a whole
-        decision. y is the whole fractional solution, and x the values that cover this row.
+        Args:
+            instance: The instance.
+
+        Returns:
+            The line-up.
+        """
+        return Defaults()
+
+    # 3. Better decisions.
+
+    def rounder(self, context: Context) -> Rounding | BlockRounding | None:
+        """Start an online rounding.
+
+        Args:
+            context: What is known in advance.
+
+        Returns:
+            None, to leave it to `roundable`, or a function that is called after each step as
+            `round(request, row, y, x)` and returns a whole decision. y is the whole fractional
+            solution, and x the values that cover this row.
         """
         return None
 
     def roundable(self, instance: Instance) -> bool:
         """Say whether to use the general rounding where `rounder` gives none.
 
-        By default it is used if every row asks for some number of its variables, all alike.
+        Args:
+            instance: The instance.
+
+        Returns:
+            By default, whether every row asks for some number of its variables, all alike.
         """
         return all(isinstance(row, Row) and _counts(row) for row in self.rows(instance) or ())
 
     def proposer(self, context: Context) -> Proposer | Proposal | None:
         """Start a heuristic that `auto` tries in place of its rounded flow, under the guard.
 
-        It is called at each step as `propose(request, row, advice, held)` and returns a whole
-        decision. `advice` has each adviser's whole decision and last the rounded flow's, with
-        the role "algorithm". `held` maps what `auto` has bought to 1.
+        Args:
+            context: What is known in advance.
+
+        Returns:
+            None, or a function that is called at each step as `propose(request, row, advice, held)`
+            and returns a whole decision. `advice` has each adviser's whole decision, and then the
+            rounded flow's, with the role "algorithm", unless `auto` runs with `flow=false`. `held`
+            maps what `auto` has bought to 1.
         """
         return None
 
-    def rehearsals(self) -> Iterable[Mapping[str, object] | Callable[[], object]]:
-        """Give `ocp-run --compile` what uses all compiled code: runs' keywords, or functions."""
-        return [{}]
-
-    def hints(self, job: Job) -> Sequence[str]:
-        """Give sentences for the output, once the job has run: what the user might try."""
-        return ()
+    guard_factor: ClassVar[float] = FACTOR
+    """The guard tries to stay within this multiple of every adviser's cost. It is at least 1."""
 
     def optimum(self, instance: Instance, time_limit: float) -> Optimum:
-        """Bound the offline optimum. Override this with a solver that knows the problem."""
+        """Bound the offline optimum. Override this with a solver that knows the problem.
+
+        Args:
+            instance: The instance.
+            time_limit: In seconds.
+
+        Returns:
+            The bounds, and the best solution found.
+
+        Raises:
+            SolverError: The solver could not start, or died.
+        """
         return general.optimum(self, instance, time_limit)
 
-    def simulate(self, job: Job) -> Bounds | None:
-        """Run the job, fill its tracks, and bound DYNAMIC if the job asks for that.
+    # 4. What users see.
 
-        Override this with a faster engine that gives the same answers.
+    cost_names: ClassVar[tuple[str, str]] = ("fixed_cost", "service_cost")
+    """What the output calls the two parts of a cost, where rows have box constraints."""
+    solution_names: ClassVar[Mapping[str, str]] = {}
+    """Its own words for "variable", "bought" and "requests", in the list of what was bought."""
+    datasets: ClassVar[tuple[Dataset, ...]] = ()
+    """The public data sets that `--input dataset:NAME` finds."""
+    curve: ClassVar[Mapping[str, object] | None] = None
+    """The keywords of `ocpkit.sweep` that `--curve` stands for."""
+
+    def hints(self, job: Job) -> Sequence[str]:
+        """Tell the user what else to try.
+
+        Args:
+            job: The job, once it has run.
+
+        Returns:
+            Sentences for the output.
+        """
+        return ()
+
+    # 5. Speed.
+
+    def rows_as_arrays(
+        self, requests: Sequence[Any], numbers: Mapping[Any, int], held: Sequence[Floats]
+    ) -> Rows:
+        """Override this to give rows as arrays, which is much faster than `rows`.
+
+        Args:
+            requests: The next requests. A row must depend on its own request alone.
+            numbers: Each variable's position in the instance's costs.
+            held: Some solutions, by position. A row with box constraints may stop, after any ties,
+                once the values of each of them add up to 1.
+
+        Returns:
+            The rows of the first few of the requests, or of all.
+        """
+        raise NotImplementedError
+
+    def simulate(self, job: Job) -> Bounds | None:
+        """Run the job and fill its tracks. Override this with a faster engine.
+
+        Such an engine builds each algorithm from `ocpkit.algorithms.parts_of`, and must keep the
+        bounds that it reports. Its heuristics, and so its costs, may differ from the general one's.
+
+        Args:
+            job: The instance, the members and their tracks.
+
+        Returns:
+            Bounds on DYNAMIC, if the job asks for them.
+
+        Raises:
+            PredictorError: A member has failed, and is not to be dropped.
         """
         return general.simulate(self, job)
+
+    simulates: ClassVar[tuple[type[Algorithm], ...] | None] = None
+    """The classes of algorithms that an overridden `simulate` runs.
+
+    The general engine runs the others, and any subclass whose parts are not those of its listed
+    class. None is the five built-in ones, with no parameters and no incumbent.
+    """
+
+    def rehearsals(self) -> Iterable[Mapping[str, object] | Callable[[], object]]:
+        """Tell `ocp-run --compile` what to run, so that all the problem's code gets compiled.
+
+        Returns:
+            Keywords for `ocpkit.run`, or functions to call.
+        """
+        return [{}]
 
 
 def has_many_rows(problem: Problem) -> bool:

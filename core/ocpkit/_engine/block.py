@@ -1,11 +1,7 @@
-"""Some steps in a row, which each member takes in one go.
+"""A block: consecutive steps, which each member takes in one go."""
 
-Advice does not depend on the algorithms, so one member can finish a block before the next starts.
-"""
-
-import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import ParamSpec, TypeVar
 
 import numpy as np
@@ -13,63 +9,69 @@ import numpy as np
 from ocpkit._base.errors import InputError
 from ocpkit._contract.algorithm import Advice
 from ocpkit._contract.row import Row, Vector
-from ocpkit._engine.board import Panel, Table, ints, lengthen, write
 from ocpkit._engine.decisions import Decisions
-from ocpkit._engine.ledger import post_picks
-from ocpkit._engine.steps import Step
-from ocpkit._engine.tables import table_of
-from ocpkit._engine.workshop import Workshop
-from ocpkit.arrays import Picks, portable
+from ocpkit._engine.ledger import write_picks
+from ocpkit._engine.records import AdviserIndex, RowArrays, lengthen
+from ocpkit._engine.row_arrays import arrays_of
+from ocpkit._engine.steps import Step, Steps
+from ocpkit._engine.workspace import Workspace
+from ocpkit.arrays import Picks
+from ocpkit.kernels import portable
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
 class Block:
-    """`first` is the number of its first step, and `at` the step that a user's code is working on.
+    """It is made of steps, or of rows as arrays and a way to make the steps if they are asked for.
 
-    It is made of steps, or of a table and a way to make them if they are asked for.
+    Attributes:
+        first: The number of its first step.
+        count: How many steps it has.
+        at: The step, from 0, that a user's code is working on. An error names it.
     """
 
     def __init__(
         self,
-        shop: Workshop,
+        work: Workspace,
         first: int,
         requests: Sequence[object],
-        steps: Callable[[], Sequence[Step]],
-        table: Table | None = None,
+        steps: Sequence[Step] | Steps,
+        rows: RowArrays | None = None,
     ) -> None:
-        self.shop, self.first, self.requests = shop, first, requests
+        self.work, self.first, self.requests = work, first, requests
         self.count, self.at = len(requests), 0
-        self._steps, self._table = steps, table
-        self._is_single = table is None and self.count == 1
+        self._steps, self._rows = steps, rows
+        self._is_single = rows is None and self.count == 1
         self._reaches = [0.0] * self.count
-        self._cells = self._used = 0
+        self._slots = self._entries = 0  # how much of the store is in use
 
     @classmethod
-    def of(cls, shop: Workshop, steps: Sequence[Step]) -> "Block":
-        return cls(shop, steps[0].number, [step.request for step in steps], lambda: steps)
+    def of(cls, work: Workspace, steps: Sequence[Step]) -> "Block":
+        return cls(work, steps[0].number, [step.request for step in steps], steps)
 
     def inner(self, step: Step, row: Row) -> "Block":
         """Make a block of one row, whose decisions last until this block is next written to."""
-        inner = Block.of(self.shop, [Step(step.number, step.request, row)])
-        inner._cells, inner._used = self._cells, self._used
+        inner = Block.of(self.work, [Step(step.number, step.request, row)])
+        inner._slots, inner._entries = self._slots, self._entries
         return inner
 
-    @functools.cached_property
+    @property
     def steps(self) -> Sequence[Step]:
-        return self._steps()
+        if isinstance(self._steps, Steps):
+            self._steps = list(self._steps)
+        return self._steps
 
     @property
-    def table(self) -> Table:
-        if self._table is None:
-            self._table = table_of(self.shop, [step.row for step in self.steps], self._reaches)
-        return self._table
+    def rows(self) -> RowArrays:
+        if self._rows is None:
+            self._rows = arrays_of(self.work, [step.row for step in self.steps], self._reaches)
+        return self._rows
 
     @property
     def is_boxed(self) -> bool:
-        if self._table is not None:
-            return bool(np.any(self._table.boxed))
+        if self._rows is not None:
+            return bool(np.any(self._rows.boxed))
         return any(step.row.service_costs is not None for step in self.steps)
 
     def each(self) -> Iterator[int]:
@@ -79,80 +81,83 @@ class Block:
             yield t
 
     def totals(self, advisers: Sequence[Decisions]) -> Iterator[list[float]]:
-        totals = self.shop.board.totals
+        """Yield the advisers' costs so far at each step. A dropped one's is infinite."""
+        totals = self.work.store.totals
         for t in self.each():
-            yield [totals[own.origin + t] if t < own.until else math.inf for own in advisers]
+            yield [totals[own.offset + t] if t < own.until else math.inf for own in advisers]
 
     def run(self, kernel: portable[P, R], *arguments: P.args, **keywords: P.kwargs) -> R:
-        """For one row, handing the arrays to compiled code takes longer than the work."""
-        self.shop.fit()
+        """Call a portable function. For one row, handing the arrays over costs more than Python."""
+        self.work.fit()
         return (kernel.plain if self._is_single else kernel)(*arguments, **keywords)
 
     def open(self, role: str, entries: int) -> Decisions:
-        """Make room for an author's decisions. `close` gives back what they leave of it."""
-        board, origin = self.shop.board, self._cells
-        self._cells += self.count + 1
-        if len(board.starts) < self._cells:
-            lengthen(2 * self._cells, *board[:3])
-        if len(board.values) < self._used + entries:
-            lengthen(2 * (self._used + entries), *board[3:])
-        board.starts[origin] = self._used
-        self._used += entries
-        return Decisions(self.shop, origin, self.count, role)
+        """Make room for a stream's decisions. `close` gives back what they leave of it."""
+        store, offset = self.work.store, self._slots
+        self._slots += self.count + 1
+        if len(store.starts) < self._slots:
+            lengthen(2 * self._slots, *store[:3])
+        if len(store.values) < self._entries + entries:
+            lengthen(2 * (self._entries + entries), *store[3:])
+        store.starts[offset] = self._entries
+        self._entries += entries
+        return Decisions(self.work, offset, self.count, role)
 
     def close(self, own: Decisions) -> Decisions:
-        self._used = self.shop.board.starts[own.origin + own.until]
+        self._entries = self.work.store.starts[own.offset + own.until]
         return own
 
     def room_after(self, advisers: Sequence[Decisions]) -> int:
         """Bound the entries of decisions that are made of the rows' variables and the advice."""
-        return len(self.table.variables) + sum(own.entries for own in advisers)
+        return len(self.rows.variables) + sum(own.entries for own in advisers)
 
     def given(self, role: str, given: Sequence[tuple[object, Vector]]) -> Decisions:
-        """Post decisions that Python made. They stop short if their author has dropped out."""
-        shop, board = self.shop, self.shop.board
+        """Store decisions that Python made. They end early if their adviser was dropped."""
+        work, store = self.work, self.work.store
         own = self.open(role, sum([len(values) for _, values in given]))
-        own.given, own.until, at = given, len(given), board.starts[own.origin]
-        for t, (_, values) in enumerate(given):
+        own.given, own.until, at = given, len(given), store.starts[own.offset]
+        starts, _, _, variables, values, coefficients, services, levels = store
+        for t, (_, own_values) in enumerate(given):
             row = self.steps[t].row
-            coefficients, services = row.coefficients, row.service_costs
-            for variable, value in values.items():
-                a, service = coefficients.get(variable, 0.0), 0.0
-                if a and services is not None:
-                    service = services[variable]
+            for variable, value in own_values.items():
+                a, service = row.coefficients.get(variable, 0.0), 0.0
+                if a and row.service_costs is not None:
+                    service = row.service_costs[variable]
                     self._reaches[t] = max(self._reaches[t], service / a)
-                board.levels[at] = value
-                at = write(board, at, shop[variable], value, a, service)
-            board.starts[own.origin + t + 1] = at
+                variables[at], coefficients[at], services[at] = work[variable], a, service
+                values[at] = levels[at] = value
+                at += 1
+            starts[own.offset + t + 1] = at
         return own
 
     def advised(self, advice: Sequence[Advice | None]) -> Decisions:
-        """Post decisions that have been paid for."""
-        items, board = [item for item in advice if item], self.shop.board
+        """Store decisions that have been paid for."""
+        items, store = [item for item in advice if item], self.work.store
         own = self.given(items[0].role if items else "", [item[:2] for item in items])
-        for cell, item in enumerate(items, own.origin):
-            board.costs[cell], board.totals[cell] = item.cost, item.total
+        for slot, item in enumerate(items, own.offset):
+            store.costs[slot], store.totals[slot] = item.cost, item.total
         return own
 
     def picked(self, role: str, picks: Picks) -> Decisions:
+        """Store decisions of one variable each. They are checked, as compiled code trusts them."""
         variables = np.require(picks.variables, np.int64, ["C", "W"])
         given = np.zeros(self.count) if picks.service_costs is None else picks.service_costs
         services = np.require(given, np.float64, ["C", "W"])
         if not (
             variables.shape == services.shape == (self.count,)
-            and 0 <= variables.min() <= variables.max() < len(self.shop)
+            and 0 <= variables.min() <= variables.max() < len(self.work)
             and 0 <= services.min() <= services.max() < math.inf
             and (picks.service_costs is not None) == self.is_boxed
         ):
             raise InputError("pick_block() must give each step a variable, and any service cost")
         own = self.open(role, self.count)
-        done = self.run(post_picks, self.table, self.shop.board, own.origin, variables, services)
+        done = self.run(write_picks, self.rows, self.work.store, own.offset, variables, services)
         if done < self.count:
             self.at = done
-            raise InputError(f"it picks {self.shop.labels[variables[done]]}, which the row lacks")
+            raise InputError(f"it picks {self.work.labels[variables[done]]}, which the row lacks")
         own.are_labels = True
         return own
 
-
-def panel_of(authors: Sequence[Decisions]) -> Panel:
-    return Panel(ints([own.origin for own in authors]), ints([own.until for own in authors]))
+    def index(self, advisers: Sequence[Decisions]) -> AdviserIndex:
+        offsets, until = [own.offset for own in advisers], [own.until for own in advisers]
+        return AdviserIndex(self.work.ints(offsets), self.work.ints(until))

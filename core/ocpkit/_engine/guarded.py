@@ -1,51 +1,46 @@
-"""The account of an algorithm whose decisions go through the guard."""
+"""The stream of an algorithm's decisions after the guard."""
 
 from collections.abc import Sequence
 from types import MappingProxyType
 
-from ocpkit._contract.algorithm import Advice
-from ocpkit._contract.limits import Limits
 from ocpkit._contract.problem import Proposer
-from ocpkit._engine.accounts import Account, Interpreter, checked
-from ocpkit._engine.block import Block, panel_of
-from ocpkit._engine.board import floats, ints
+from ocpkit._engine.block import Block
 from ocpkit._engine.decisions import Decisions
-from ocpkit._engine.guard import NO_ONE, Guard, Round, guard_all, guard_with
-from ocpkit._engine.workshop import Workshop
+from ocpkit._engine.moves import NOWHERE, Candidates, Offsets, guard_all, guard_with
+from ocpkit._engine.streams import Interpreter, Stream, checked
+from ocpkit._engine.workspace import Workspace
 from ocpkit.arrays import Picks, Proposal
+from ocpkit.rules import new_guard
+from ocpkit.rules._limits import Limits
 
 
-class Guarded(Account):
-    """Its advisers are the candidates, of whom the last proposes, unless a `proposer` does.
+class GuardedStream(Stream):
+    """Its advisers are the guard's candidates.
 
-    `settled` has the decisions on the next block, if those were taken in the past.
+    The proposal is that of the `proposer`. Without one it is the algorithm's own decision, which
+    comes last among the candidates. An algorithm that has none proposes to follow the anchor.
+
+    Attributes:
+        replayed: The decisions on the next block, if a planner took them in the past.
     """
 
     def __init__(
-        self, shop: Workshop, limits: Limits, candidates: int, values_of: Interpreter
+        self, work: Workspace, limits: Limits, advisers: int, values_of: Interpreter, has_own: bool
     ) -> None:
-        super().__init__(shop)
-        self._values_of = values_of
+        super().__init__(work)
+        self._values_of, self._has_own, count = values_of, has_own, advisers + has_own
         self.proposer: Proposer | Proposal | None = None
-        self.settled: Picks | None = None
-        costs, excesses, rises, services, distances = (floats([0.0] * candidates) for _ in range(5))
-        self._guard = Guard(
-            costs,
-            excesses,
-            rises,
-            services,
-            ints([0] * candidates),
-            distances,
-            shop.column(candidates),
-            float(limits.factor),
-            NO_ONE if limits.incumbent is None else limits.incumbent,
-            float(limits.margin),
+        self.replayed: Picks | None = None
+        self.bound, guard = limits.bound(count), new_guard(limits, count, work.zeros)
+        self._known = Candidates(
+            guard, work.zeros(count), work.ints([0] * count), work.zeros(count), work.column(count)
         )
-        shop.watched.append(self.ledger.levels)
+        work.held_levels.append(self.ledger.levels)
 
     def cover(self, block: Block, advisers: Sequence[Decisions]) -> Decisions:
         if not callable(self.proposer):
-            return self._guarded(block, advisers, advisers[-1], self.proposer)
+            proposal = advisers[-1] if self._has_own else None
+            return self._guarded(block, advisers, proposal, self.proposer)
         if block.count > 1:  # Python has to hear of each decision before it proposes the next.
             paid = [
                 self.cover_alone(block.inner(step, step.row), [own.advice(t) for own in advisers])
@@ -53,7 +48,7 @@ class Guarded(Account):
             ]
             return block.advised(paid)
         _, request, row, _ = block.steps[0]
-        advice: list[Advice | None] = [own.advice(0) for own in advisers]
+        advice = [own.advice(0) for own in advisers]
         decision = self.proposer(request, row, advice, MappingProxyType(self.held))
         proposal = block.given(self.role, [checked(self._values_of, row, decision)])
         own = self._guarded(block, advisers, proposal, None)
@@ -64,24 +59,24 @@ class Guarded(Account):
         self,
         block: Block,
         advisers: Sequence[Decisions],
-        proposal: Decisions,
+        proposal: Decisions | None,
         compiled: Proposal | None,
     ) -> Decisions:
-        shop = self.shop
-        past = block.picked(self.role, self.settled).origin if self.settled else NO_ONE
+        work = self.work
+        past = block.picked(self.role, self.replayed).offset if self.replayed else NOWHERE
         if compiled:
             proposal = block.open(self.role, block.count)
             proposal.are_labels = True
-        own = block.open(self.role, block.room_after(advisers) + block.count + len(shop))
-        models = ints([0]) * block.count
-        turn = Round(panel_of(advisers), proposal.origin, past, own.origin, models)
-        arguments = (block.table, shop.board, self.ledger, shop.work, self._guard, turn)
+        own = block.open(self.role, block.room_after(advisers) + block.count + len(work))
+        first, followed = proposal.offset if proposal else NOWHERE, work.ints([0] * block.count)
+        offsets = Offsets(block.index(advisers), first, past, own.offset, followed)
+        arguments = (block.rows, work.store, self.ledger, work.scratch, self._known, offsets)
         if compiled:
             state = compiled.state(block.requests, [adviser.role for adviser in advisers])
             own.whole = block.run(guard_with(compiled.step, compiled.took), *arguments, state)
         else:
             own.whole = block.run(guard_all, *arguments)
-        at = {model.origin: model for model in (*advisers, proposal)}
-        own.model = lambda t: at[models[t]]
-        own.are_labels = all(model.are_labels for model in at.values())
+        by_offset = {other.offset: other for other in (*advisers, proposal) if other}
+        own.followed = lambda t: by_offset[followed[t]]
+        own.are_labels = all(other.are_labels for other in by_offset.values())
         return block.close(own)

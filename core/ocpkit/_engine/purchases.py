@@ -3,16 +3,16 @@
 import numpy as np
 
 from ocpkit._engine.decisions import Decisions
-from ocpkit._engine.workshop import Workshop
+from ocpkit._engine.workspace import Workspace
 
 
 class Purchases:
-    def __init__(self, shop: Workshop) -> None:
-        self._shop = shop
-        self._steps, self._uses, self._services = shop.column(), shop.column(), shop.column()
+    def __init__(self, work: Workspace) -> None:
+        self._work = work
+        self._steps, self._uses, self._services = work.column(), work.column(), work.column()
 
     def add(self, paid: Decisions, before: int) -> None:
-        """Count a block of whole decisions, which follows `before` steps."""
+        """Count a block of whole decisions, which has `before` steps before it."""
         starts, variables, values, services, _ = paid.shares()
         first = np.asarray(self._steps)
         new = np.flatnonzero((first[variables] == 0) & (values > 0))
@@ -26,11 +26,11 @@ class Purchases:
         steps = np.array(self._steps, dtype=np.int64)
         order = np.flatnonzero(steps)
         order = order[np.argsort(steps[order], kind="stable")]
-        variables = [self._shop.labels[number] for number in order.tolist()]
+        variables = [self._work.labels[number] for number in order.tolist()]
         return {
             "variable": list(variables),
             "bought": steps[order].tolist(),
             "requests": np.array(self._uses, dtype=np.int64)[order].tolist(),
-            "cost": [self._shop.costs[variable] for variable in variables],
+            "cost": [self._work.costs[variable] for variable in variables],
             "service": np.array(self._services)[order].tolist(),
         }

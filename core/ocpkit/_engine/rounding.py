@@ -1,4 +1,4 @@
-"""Accounts that round a fractional solution, and the general online rounding."""
+"""Streams that round a fractional solution, and the general online rounding."""
 
 from collections.abc import Sequence
 
@@ -6,12 +6,12 @@ from ocpkit._contract.algorithm import Advice
 from ocpkit._contract.predictor import Context
 from ocpkit._contract.problem import BlockRounding, Rounding
 from ocpkit._contract.row import Row, Values, Vector
-from ocpkit._engine.accounts import Account, Interpreter, checked
 from ocpkit._engine.block import Block
 from ocpkit._engine.decisions import Decisions
 from ocpkit._engine.steps import Step
+from ocpkit._engine.streams import Interpreter, Stream, checked
 from ocpkit._engine.thresholds import Thresholds, round_all
-from ocpkit._engine.workshop import Workshop
+from ocpkit._engine.workspace import Workspace
 from ocpkit.arrays import Uniforms
 
 
@@ -23,55 +23,73 @@ class ThresholdRounding:
     cost/y, or else its cheapest. If any one variable covers its row and there are no box
     constraints, the expected cost is at most ⌈ln m⌉ + H_m times the fractional. Otherwise it is a
     heuristic.
+
+    Args:
+        context: The one that `rounder` got.
     """
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._own: Account | None = None
+        self._own: Stream | None = None
 
     def __call__(self, request: object, row: Row, y: Vector, x: Vector) -> Values:
-        own = self._own = self._own or _ByThresholds(Workshop(self._context.costs), self, "")
-        block = Block.of(own.shop, [Step(0, request, row)])
-        fractions, board = block.advised([Advice(x, x, 0.0, 0.0, "")]), own.shop.board
-        for j, variable in enumerate(x, board.starts[fractions.origin]):
-            board.levels[j] = y[variable]
+        """Round one step, as a function from `Problem.rounder` does.
+
+        Args:
+            request: The request.
+            row: What it needs covered.
+            y: The whole fractional solution.
+            x: The values that cover this row.
+
+        Returns:
+            A mapping with the value 1 for each variable that it takes.
+        """
+        if self._own is None:
+            self._own = _ByThresholds(Workspace(self._context.costs, stepwise=True), self, "")
+        own = self._own
+        block = Block.of(own.work, [Step(0, request, row)])
+        fractions, store = block.advised([Advice(x, x, 0.0, 0.0, "")]), own.work.store
+        for j, variable in enumerate(x, store.starts[fractions.offset]):
+            store.levels[j] = y[variable]
         return dict(own.cover(block, [fractions]).values(0))
 
 
-class _ByThresholds(Account):
-    def __init__(self, shop: Workshop, rounding: ThresholdRounding, role: str) -> None:
-        super().__init__(shop, role)
-        self._drawn, self._uniforms = shop.column(), Uniforms(rounding._context.rng)
+class _ByThresholds(Stream):
+    def __init__(self, work: Workspace, rounding: ThresholdRounding, role: str) -> None:
+        super().__init__(work, role)
+        self._drawn, self._uniforms = work.column(), Uniforms(rounding._context.rng)
         self._rows = 0
-        shop.wants_whole_rows = True
+        work.wants_whole_rows = True
 
     def cover(self, block: Block, advisers: Sequence[Decisions]) -> Decisions:
-        shop, (fractions,) = self.shop, advisers
+        work, (fractions,) = self.work, advisers
         own = block.open(self.role, block.room_after(advisers))
-        pool = self._uniforms.ready(min(fractions.entries, len(shop)))
-        where, state = (block.table, shop.board, own.origin), (self._drawn, pool, self._rows)
-        block.run(round_all, *where, self.ledger, shop.work, fractions.origin, Thresholds(*state))
+        pool = self._uniforms.ready(min(fractions.entries, len(work)))
+        where, state = (block.rows, work.store, own.offset), (self._drawn, pool, self._rows)
+        block.run(
+            round_all, *where, self.ledger, work.scratch, fractions.offset, Thresholds(*state)
+        )
         self._rows += block.count
-        own.are_labels = shop.names is not None
+        own.are_labels = work.names is not None
         return block.close(own)
 
 
-class _ByBlocks(Account):
-    def __init__(self, shop: Workshop, rounding: BlockRounding, role: str) -> None:
-        super().__init__(shop, role)
+class _ByBlocks(Stream):
+    def __init__(self, work: Workspace, rounding: BlockRounding, role: str) -> None:
+        super().__init__(work, role)
         self._rounding = rounding
-        shop.watched.append(self.ledger.levels)
+        work.held_levels.append(self.ledger.levels)
 
     def cover(self, block: Block, advisers: Sequence[Decisions]) -> Decisions:
         picks = self._rounding.pick_block(block.requests, advisers[0].shares())
         return self.pay(block, block.picked(self.role, picks))
 
 
-class _BySteps(Account):
+class _BySteps(Stream):
     def __init__(
-        self, shop: Workshop, rounding: Rounding, values_of: Interpreter, role: str, many: bool
+        self, work: Workspace, rounding: Rounding, values_of: Interpreter, role: str, many: bool
     ) -> None:
-        super().__init__(shop, role)
+        super().__init__(work, role)
         self._rounding, self._values_of, self._many = rounding, values_of, many
         self._y: Values = {}
 
@@ -86,15 +104,15 @@ class _BySteps(Account):
 
 def rounded_by(
     rounding: Rounding | BlockRounding,
-    shop: Workshop,
+    work: Workspace,
     values_of: Interpreter,
     role: str,
     *,
     many: bool,
-) -> tuple[Account, bool]:
-    """Make the account, and say whether it needs every y and not only those that serve."""
+) -> tuple[Stream, bool]:
+    """Make the stream, and say whether it needs every y and not only those that serve."""
     if type(rounding) is ThresholdRounding and not many:
-        return _ByThresholds(shop, rounding, role), False
+        return _ByThresholds(work, rounding, role), False
     if callable(rounding):
-        return _BySteps(shop, rounding, values_of, role, many), True
-    return _ByBlocks(shop, rounding, role), False
+        return _BySteps(work, rounding, values_of, role, many), True
+    return _ByBlocks(work, rounding, role), False

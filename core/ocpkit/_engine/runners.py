@@ -1,6 +1,7 @@
 """One member of a job at work: its decisions, their rounding and guard, and its track."""
 
 import copy
+import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -8,29 +9,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocpkit._base.errors import InputError, PluginError, described, quoted
-from ocpkit._contract.algorithm import Advisers, Algorithm
+from ocpkit._contract.algorithm import Advisers, Algorithm, parts_of
 from ocpkit._contract.job import Adviser, Anyone, Job, Member
 from ocpkit._contract.predictor import Predictor
-from ocpkit._contract.problem import Problem, has_many_rows, has_quick_form
+from ocpkit._contract.problem import BlockRounding, Problem, Rounding, has_many_rows, has_quick_form
 from ocpkit._contract.row import Row, Vector, feasible, is_whole
-from ocpkit._engine.accounts import Account, Deciding, Flowing, account_of, checked
 from ocpkit._engine.block import Block
 from ocpkit._engine.decisions import Decisions
-from ocpkit._engine.guarded import Guarded
+from ocpkit._engine.guarded import GuardedStream
 from ocpkit._engine.purchases import Purchases
 from ocpkit._engine.rounding import ThresholdRounding, rounded_by
 from ocpkit._engine.steps import ProblemFault, Step
-from ocpkit._engine.workshop import Workshop
+from ocpkit._engine.streams import DecisionStream, FlowStream, Stream, checked, own_stream
+from ocpkit._engine.workspace import Workspace
 from ocpkit.arrays import Rows
 
 
-class Stage(NamedTuple):
+class JobState(NamedTuple):
     """What all runners of a job work on."""
 
     problem: Problem
     job: Job
-    shop: Workshop
+    work: Workspace
     roundable: Callable[[], bool]
+
+    def rounding(self) -> Rounding | BlockRounding | None:
+        """Start the problem's rounding, or the general one, if the rows allow any."""
+        context = self.job.context(self.job.instance.setting)
+        own = self.problem.rounder(context)
+        return ThresholdRounding(context) if own is None and self.roundable() else own
 
 
 class Advised(NamedTuple):
@@ -41,33 +48,27 @@ class Advised(NamedTuple):
 
 
 class _Runner:
-    _own: Account
+    """What the runners of advisers and of algorithms share."""
 
-    def __init__(self, stage: Stage, member: Anyone) -> None:
-        self.name, self._member = member.name, member
-        self._problem, self._job = problem, job = stage.problem, stage.job
+    def __init__(self, state: JobState, member: Anyone, own: Stream, fractional: bool) -> None:
+        self.name, self._member, self._own, self._fractional = member.name, member, own, fractional
+        self._problem, self._job = problem, job = state.problem, state.job
         self._track, self._many = job.tracks[member.name], has_many_rows(problem)
-        adviser, setting = member.adviser, job.instance.setting
-        self._fractional = member.role != "predictor" and getattr(adviser, "fractional", False)
-        self._rounded: Account | None = None
-        self._purchases = Purchases(stage.shop)
-        if self._fractional:
-            context = job.context(setting)
-            rounding = problem.rounder(context)
-            if rounding is not None or stage.roundable():
-                rounding = ThresholdRounding(context) if rounding is None else rounding
-                self._rounded, reveals = rounded_by(
-                    rounding, stage.shop, self._whole_values, member.role, many=self._many
-                )
-                if isinstance(self._own, Flowing):
-                    self._own.reveals = reveals
+        self._rounded: Stream | None = None
+        self._purchases = Purchases(state.work)
+        if fractional and (rounding := state.rounding()) is not None:
+            self._rounded, lists_levels = rounded_by(
+                rounding, state.work, self._whole_values, member.role, many=self._many
+            )
+            if isinstance(own, FlowStream):
+                own.lists_levels = lists_levels
         try:
-            adviser.start(job.context(setting, member))
+            member.adviser.start(job.context(job.instance.setting, member))
         except Exception as error:
             job.fail(member, 0, error)
 
     @property
-    def payer(self) -> Account:
+    def payer(self) -> Stream:
         return self._rounded or self._own
 
     def _values(self, row: Row, decision: object) -> Vector:
@@ -79,8 +80,11 @@ class _Runner:
             raise InputError("its decision is not whole")
         return values
 
-    def _blaming_the_member(self, block: Block, serve: Callable[[], Decisions]) -> Advised:
-        """Get the member's own decisions, and round them if they are fractional."""
+    def _decide_and_round(self, block: Block, serve: Callable[[], Decisions]) -> Advised:
+        """Get the member's own decisions, and round them if they are fractional.
+
+        A fault in `serve` is the member's, and may drop it.
+        """
         block.at = 0
         try:
             own = serve()
@@ -93,17 +97,17 @@ class _Runner:
         return Advised(own, paid)
 
     def _serve_as(
-        self, part: str, account: Account, block: Block, advisers: Sequence[Decisions]
+        self, part: str, stream: Stream, block: Block, advisers: Sequence[Decisions]
     ) -> Decisions:
         """Serve a block through a part of the problem, which is blamed for any fault."""
         try:
-            return account.serve(block, advisers, many=self._many)
+            return stream.serve(block, advisers, many=self._many)
         except ProblemFault:
             raise
         except Exception as error:
             raise PluginError(f"the {part} of {self._problem.name}: {described(error)}") from error
 
-    def book(self, advised: Advised, requests: NDArray[np.object_] | None) -> None:
+    def record(self, advised: Advised, requests: NDArray[np.object_] | None) -> None:
         """Add a block to the track. `requests` is None if the run keeps no decisions."""
         own, paid = advised
         if not paid.until:
@@ -121,7 +125,8 @@ class _Runner:
 
     def finish(self, boxed: bool) -> None:
         if boxed:
-            self._track.details.update(zip(self._problem.cost_names, self.payer.parts, strict=True))
+            parts = self.payer.fixed_and_service_cost
+            self._track.details.update(zip(self._problem.cost_names, parts, strict=True))
         if not self.payer.is_whole or (self._fractional and self._rounded is None):
             self._track.declare_fractional()
         elif not self._track.failure:
@@ -131,20 +136,25 @@ class _Runner:
 
 
 class AdviserRunner(_Runner):
-    """A predictor or a baseline. One that `is_asked` decides a step at a time, in Python."""
+    """A predictor or a baseline.
 
-    def __init__(self, stage: Stage, member: Adviser) -> None:
+    One that `is_asked` decides a step at a time, in Python, while the block is still being made.
+    What it suggests then tells how far each lazy row has to be read.
+    """
+
+    def __init__(self, state: JobState, member: Adviser) -> None:
         adviser = self._adviser = member.adviser
         self._predicts = isinstance(adviser, Predictor)
         method = "predict" if self._predicts else "decide"
-        self._picks = stage.shop.names is not None and has_quick_form(adviser, "pick_block", method)
+        self._picks = state.work.names is not None and has_quick_form(adviser, "pick_block", method)
         self._answers: list[tuple[object, Vector]] = []
-        if has_quick_form(adviser, "_engine_account", method):
-            self._own = adviser._engine_account(stage.shop)  # type: ignore[union-attr]
+        if has_quick_form(adviser, "_engine_stream", method):
+            own = adviser._engine_stream(state.work)  # type: ignore[union-attr]
         else:
-            self._own = Deciding(stage.shop, self._ask, self._values, member.role)
-        super().__init__(stage, member)
-        is_plain = isinstance(self._own, Deciding) and not self._picks
+            own = DecisionStream(state.work, self._ask, self._values, member.role)
+        is_fractional = not self._predicts and getattr(adviser, "fractional", False)
+        super().__init__(state, member, own, is_fractional)
+        is_plain = isinstance(self._own, DecisionStream) and not self._picks
         self.is_asked = is_plain and (self._predicts or not self._many)
 
     def _ask(self, request: object, row: Row, advice: Advisers = ()) -> object:
@@ -177,55 +187,60 @@ class AdviserRunner(_Runner):
             return self._own.pay(block, block.given(role, answers))
         if not self._picks:
             return self._own.serve(block, [], many=self._many)
-        table = block.table
+        table = block.rows
         rows = Rows(table.starts, table.variables, table.services if table.boxed[0] else None)
         picks = self._adviser.pick_block(block.requests, rows)  # type: ignore[union-attr]
         return self._own.pay(block, block.picked(role, picks))
 
     def advise(self, block: Block) -> Advised:
-        return self._blaming_the_member(block, lambda: self._decide(block))
+        return self._decide_and_round(block, lambda: self._decide(block))
 
 
 class AlgorithmRunner(_Runner):
-    def __init__(self, stage: Stage, member: Member[Algorithm]) -> None:
-        self._algorithm, job = member.adviser, stage.job
-        self._own = account_of(member.adviser, stage.shop, self._values)
-        super().__init__(stage, member)
-        self._advisers = job.advisers(self.name)
-        self._limits = limits = job.limits.get(self.name)
-        self.guarded: Guarded | None = None
-        # With no whole decisions there is nothing to guard, unless a promise was asked for.
-        if limits and (self._rounded or not self._fractional or limits.incumbent is not None):
-            candidates = len(self._advisers) + 1
-            self.guarded = Guarded(stage.shop, limits, candidates, self._whole_values)
-            self._track.adviser_bound = limits.bound(candidates)
-            if self._algorithm.defers and self._rounded:
+    """An algorithm, built from its parts."""
+
+    def __init__(self, state: JobState, member: Member[Algorithm]) -> None:
+        self._algorithm, job, parts = member.adviser, state.job, parts_of(member.adviser)
+        own = own_stream(member.adviser, state.work, self._values)
+        super().__init__(state, member, own or Stream(state.work), parts.fractional)
+        self._advisers, self._has_own = job.advisers(self.name), own is not None
+        self._is_whole = bool(self._rounded or not parts.fractional if own else state.rounding())
+        limits = job.limits.get(self.name)
+        self._incumbent = limits.incumbent if limits else None
+        self.guarded: GuardedStream | None = None
+        # A solution of its own in fractions is left as it is, unless a promise was asked for.
+        if limits and (self._is_whole or own is None or self._incumbent is not None):
+            self.guarded = GuardedStream(
+                state.work, limits, len(self._advisers), self._whole_values, self._has_own
+            )
+            self._track.adviser_bound = self.guarded.bound
+            if parts.defers and self._is_whole:
                 context = job.context(job.instance.setting, member)
-                self.guarded.proposer = stage.problem.proposer(context)
+                self.guarded.proposer = state.problem.proposer(context)
 
     @property
-    def payer(self) -> Account:
-        return self.guarded or self._rounded or self._own
+    def payer(self) -> Stream:
+        return self.guarded or super().payer
 
     def serve(self, block: Block, advised: dict[str, Advised]) -> Advised:
         heard = [advised[member.name] for member in self._advisers]
         # An algorithm that makes whole decisions hears a fractional baseline through its rounding.
         advice = [item.own if self._fractional else item.paid for item in heard]
-        own, paid = self._blaming_the_member(
-            block, lambda: self._own.serve(block, advice, many=self._many)
-        )
-        if self.guarded:
-            candidates = [*self._candidates(block, heard), paid]
-            paid = self._serve_as("proposer", self.guarded, block, candidates)
-        return Advised(own, paid)
+        serve = functools.partial(self._own.serve, block, advice, many=self._many)
+        made = [self._decide_and_round(block, serve)] if self._has_own else []
+        if not self.guarded:
+            return made[0]
+        candidates = [*self._candidates(block, heard), *(item.paid for item in made)]
+        if max(own.until for own in candidates) < block.count:
+            raise InputError(f"{self.name} has no adviser whose decisions are whole")
+        paid = self._serve_as("proposer", self.guarded, block, candidates)
+        return Advised(made[0].own if made else paid, paid)
 
     def _candidates(self, block: Block, heard: Sequence[Advised]) -> list[Decisions]:
         """Whole decisions cannot follow fractional ones, so such an adviser is no candidate."""
-        candidates = [copy.copy(item.paid) for item in heard]
-        if self._rounded or not self._fractional:
-            for own in candidates:
-                own.until = min(own.until, own.whole)
-        s = self._limits.incumbent if self._limits else None
+        candidates, s = [copy.copy(item.paid) for item in heard], self._incumbent
+        for own in candidates if self._is_whole else ():
+            own.until = min(own.until, own.whole)
         if s is not None and candidates[s].until < block.count:
             cause = f"its decision is not whole, so {self.name}'s cannot be held to it as incumbent"
             self._job.fail(self._advisers[s], block.first + candidates[s].until, InputError(cause))
@@ -234,5 +249,5 @@ class AlgorithmRunner(_Runner):
     def finish(self, boxed: bool) -> None:
         super().finish(boxed)
         self._track.bound = self._algorithm.bound(len(self._advisers), self._own.least_trust)
-        if self.guarded and self._fractional and not self._rounded:
+        if self.guarded and not self._is_whole:
             self._track.bound = None  # The fractional cost is the guard's, not the flow's.

@@ -12,15 +12,16 @@ from ocpkit._contract.bounds import Bounds
 from ocpkit._contract.job import Job
 from ocpkit._contract.problem import Problem, has_many_rows, has_quick_form
 from ocpkit._engine.block import Block
-from ocpkit._engine.runners import Advised, AdviserRunner, AlgorithmRunner, Stage
+from ocpkit._engine.row_arrays import checked_arrays
+from ocpkit._engine.runners import Advised, AdviserRunner, AlgorithmRunner, JobState
 from ocpkit._engine.steps import Step, Steps, unwrapped
-from ocpkit._engine.tables import checked_table
-from ocpkit._engine.workshop import Workshop
+from ocpkit._engine.workspace import Workspace
 from ocpkit.arrays import expect
-from ocpkit.arrays._portable import interpreted_seconds
+from ocpkit.kernels._portable import interpreted_seconds
 from ocpkit.offline._dynamic import Choices
 
 _FIRST_STEPS, _MOST_STEPS, _MOST_ENTRIES = 8, 8192, 1 << 16
+"""Blocks start short and double, since a row is cut by what was held when its block began."""
 _MOST_PLAIN_STEPS, _MOST_LAZY_STEPS = 1024, 128
 """Rows as objects take more memory, and a lazy one may hold a distance to every variable."""
 
@@ -38,20 +39,20 @@ class Simulation:
             except InputError:
                 return False  # The step that meets the faulty row will say where it is.
 
-        self._problem, self._job, self.shop = problem, job, Workshop(job.costs)
+        self._problem, self._job, self.work = problem, job, Workspace(job.costs)
         if has_arrays(problem):
-            self.shop.number_all()
-        stage = Stage(problem, job, self.shop, roundable)
-        self._advisers = [AdviserRunner(stage, member) for member in job.advisers()]
-        self.algorithms = [AlgorithmRunner(stage, member) for member in job.deciders.values()]
+            self.work.number_all()
+        state = JobState(problem, job, self.work, roundable)
+        self._advisers = [AdviserRunner(state, member) for member in job.advisers()]
+        self.algorithms = [AlgorithmRunner(state, member) for member in job.deciders.values()]
         self.runners = {runner.name: runner for runner in (*self._advisers, *self.algorithms)}
         self._asked = [adviser for adviser in self._advisers if adviser.is_asked]
         self.steps = 0
-        self.shop.fit()
+        self.work.fit()
 
     def blocks(self, requests: Sequence[object]) -> Iterator[Block]:
         """Cut requests into blocks. Each has to be served before the next is asked for."""
-        if self.shop.names is not None:
+        if self.work.names is not None:
             return self._of_arrays(requests)
         return self._of_rows(self._steps_of(requests, self.steps + 1))
 
@@ -62,18 +63,20 @@ class Simulation:
         return Steps(self._problem, instance, job.costs, job.source, first)
 
     def _of_arrays(self, requests: Sequence[object]) -> Iterator[Block]:
-        shop, done = self.shop, 0
+        work, done = self.work, 0
         while done < len(requests):
             most = min(self.steps + _FIRST_STEPS, _MOST_LAZY_STEPS if self._asked else _MOST_STEPS)
-            held = [np.zeros(len(shop))] if shop.wants_whole_rows else shop.watched
+            held = [np.zeros(len(work))] if work.wants_whole_rows else work.held_levels
             some = requests[done : done + most]
             rows = self._problem.rows_as_arrays(
-                some, shop, [np.asarray(y)[: len(shop)] for y in held]
+                some, work, [np.asarray(y)[: len(work)] for y in held]
             )
-            table = checked_table(rows, len(some), len(shop), self._problem.name)
+            table = checked_arrays(rows, len(some), len(work), self._problem.name)
             some, first = some[: len(table.rhs)], self.steps + 1
-            steps = functools.partial(list[Step], self._steps_of(some, first))
-            block, done = Block(shop, first, some, steps, table), done + len(some)
+            block, done = (
+                Block(work, first, some, self._steps_of(some, first), table),
+                done + len(some),
+            )
             for step, adviser in itertools.product(block.steps if self._asked else (), self._asked):
                 adviser.ask(step)
             yield block
@@ -88,10 +91,10 @@ class Simulation:
             row = step.row
             entries += _MOST_ENTRIES // _MOST_LAZY_STEPS if row._order else len(row.coefficients)
             if entries >= _MOST_ENTRIES or len(steps) >= min(self.steps + _FIRST_STEPS, most):
-                yield Block.of(self.shop, steps)
+                yield Block.of(self.work, steps)
                 steps, entries = [], 0
         if steps:
-            yield Block.of(self.shop, steps)
+            yield Block.of(self.work, steps)
 
     def serve(self, block: Block) -> dict[str, Advised]:
         served = {adviser.name: adviser.advise(block) for adviser in self._advisers}
@@ -127,7 +130,7 @@ def _run(simulation: Simulation, job: Job, choices: Choices | None) -> None:
         labels = (getattr(request, "label", request) for request in block.requests)
         requests = np.fromiter(labels, dtype=object) if keeps else None
         for name, runner in simulation.runners.items():
-            runner.book(served[name], requests)
+            runner.record(served[name], requests)
         if choices:
             predicted = [served[member.name].own for member in job.predictors]
             for t in range(block.count):
@@ -135,9 +138,9 @@ def _run(simulation: Simulation, job: Job, choices: Choices | None) -> None:
                     (own.values(t), own.service_cost(t)) for own in predicted if t < own.until
                 )
         job.progress(simulation.steps / total)
-        # The first steps are often the slowest, so they say little about a short run.
+        # Estimate the whole run's time in Python, but not from the first steps, which are slow.
         if (spent := interpreted_seconds() - before) > 0.5:
-            # Boxes come with a problem's own kernels, and all takes five times as long to compile.
+            # A problem with box constraints brings code of its own, which is slow to compile.
             expect(spent * total / simulation.steps / (5 if boxed else 1))
     for runner in simulation.runners.values():
         runner.finish(boxed)

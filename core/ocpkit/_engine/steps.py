@@ -14,11 +14,12 @@ from ocpkit.files import Source
 
 
 class ProblemFault(Exception):
-    """Carries an error of `next_row` past those who would blame it on an adviser."""
+    """Wraps an error of `next_row`, so that a runner does not blame it on its adviser."""
 
 
 @contextlib.contextmanager
 def unwrapped() -> Iterator[None]:
+    """Raise the error that a ProblemFault wraps."""
     try:
         yield
     except ProblemFault as fault:
@@ -35,7 +36,7 @@ class Step(NamedTuple):
     next_row: Callable[[Vector], Row | None] | None = None
 
     def rows(self, levels: Vector) -> Iterable[Row]:
-        """Give the rows one by one, to someone who raises `levels` to cover each in turn."""
+        """Yield the rows one by one. The caller must raise `levels` to cover each in turn."""
         if (next_row := self.next_row) is None:
             return (self.row,)
         return itertools.chain([self.row], iter(lambda: next_row(levels), None))

@@ -12,7 +12,7 @@ from ocpkit._contract.job import A, Adviser, Member
 from ocpkit._contract.predictor import OnlineBaseline, Predictor
 from ocpkit._contract.problem import Defaults
 from ocpkit._run.resolver import Resolver
-from ocpkit.algorithms._plugin import BUILT_IN
+from ocpkit.algorithms._built_in import BUILT_IN
 
 MOST_PREDICTORS = 1024
 

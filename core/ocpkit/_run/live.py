@@ -18,8 +18,8 @@ from ocpkit._run.api import live_job
 from ocpkit._run.lineup import listed
 from ocpkit.algorithms import Auto
 from ocpkit.arrays import Picks
-from ocpkit.arrays._portable import expect, without_compiling
 from ocpkit.files import Source
+from ocpkit.kernels._portable import expect, without_compiling
 
 T = TypeVar("T")
 
@@ -60,9 +60,9 @@ class LiveRun:
             for block in simulation.blocks(self.requests):
                 part = slice(simulation.steps, simulation.steps + block.count)
                 services = np.array(self._services[part]) if self._is_boxed else None
-                guard.settled = Picks(np.array(self._variables[part]), services)
+                guard.replayed = Picks(np.array(self._variables[part]), services)
                 simulation.serve(block)
-            guard.settled, self._simulation = None, simulation
+            guard.replayed, self._simulation = None, simulation
         return self._simulation
 
     def serve(self, request: object) -> tuple[Hashable, bool, float]:
@@ -78,7 +78,7 @@ class LiveRun:
             if len(paid.variables) != 1:
                 raise InputError("a planner needs advisers that suggest one thing for a request")
             number, service = int(paid.variables[0]), float(paid.service_costs[0])
-            variable, step = simulation.shop.labels[number], len(self.requests) + 1
+            variable, step = simulation.work.labels[number], len(self.requests) + 1
             self.requests.append(request)
             self._variables.append(number)
             self._services.append(service)
@@ -126,7 +126,7 @@ class LiveRun:
         run = cls(
             problem, instance, **options | {k: v for k, v in advisers.items() if v is not None}
         )
-        run.requests, labels = list(instance.requests), run._current().shop.labels
+        run.requests, labels = list(instance.requests), run._current().work.labels
         run._variables = list(_of_kind(list, record["variables"]))
         run._services = list(map(float, _of_kind(list, record["service_costs"])))
         run._is_boxed, run._simulation = bool(run._services), None

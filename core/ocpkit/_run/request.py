@@ -9,7 +9,6 @@ import attrs
 
 from ocpkit._base.errors import InputError, unknown
 from ocpkit._base.parameters import build, fields, parameter, spec_of, split_spec
-from ocpkit._contract.limits import MARGIN
 from ocpkit._contract.problem import Problem
 from ocpkit._run.lineup import listed
 from ocpkit._run.named_inputs import is_installed, is_named, resolved
@@ -17,6 +16,7 @@ from ocpkit._run.registry import Registry, discover
 from ocpkit.files import Source
 from ocpkit.files._reading import Reading
 from ocpkit.files._source import NamedFile
+from ocpkit.rules._limits import MARGIN
 
 BENCHMARKS = ("opt", "static", "dynamic")
 CHOICES = ("predictors", "baselines", "algorithms", "benchmarks")

@@ -10,11 +10,11 @@ import attrs
 
 from ocpkit._base.errors import InputError, PluginError
 from ocpkit._base.parameters import fields
-from ocpkit._contract.algorithm import Algorithm
+from ocpkit._contract.algorithm import Algorithm, parts_of
 from ocpkit._contract.bounds import Bounds, Optimum
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.job import Job, random_stream
-from ocpkit._contract.limits import MARGIN, Limits
+from ocpkit._contract.parts import Combining
 from ocpkit._contract.problem import Problem
 from ocpkit._contract.row import Costs
 from ocpkit._contract.track import RECORDED_STEPS, Track
@@ -24,8 +24,9 @@ from ocpkit._run.entries import benchmarks_of, entries_of
 from ocpkit._run.lineup import Lineup, line_up
 from ocpkit._run.request import Setup
 from ocpkit._run.resolver import Resolver
-from ocpkit.algorithms._plugin import BUILT_IN
+from ocpkit.algorithms._built_in import BUILT_IN
 from ocpkit.files import Source
+from ocpkit.rules._limits import MARGIN, Limits
 
 T = TypeVar("T")
 Progress: TypeAlias = Callable[[str, float | None], None]
@@ -142,12 +143,15 @@ class Run:
         return self.problem.simulate(_with_only(job, known) if others else job)
 
     def _knows(self, algorithm: Algorithm) -> bool:
+        """Say whether the problem's `simulate` can honour all that an algorithm states."""
         problem = self.problem
+        if type(problem).simulate is Problem.simulate:
+            return True
         if problem.simulates is not None:
-            return isinstance(algorithm, problem.simulates)
+            return any(_is_built_as(algorithm, kind) for kind in problem.simulates)
+        # An engine that lists none goes by the five names, and knows nothing of an incumbent.
         promises = algorithm.guarded and self.settings.incumbent is not None
-        general = type(problem).simulate is Problem.simulate
-        return general or (type(algorithm) in BUILT_IN and not promises)
+        return not promises and algorithm in [kind() for kind in BUILT_IN]
 
     def result(self, record: bool | None, progress: Progress) -> Result:
         progress("reading", None)
@@ -183,6 +187,17 @@ class Run:
             for key, value in values.items()
             if isinstance(value, str | int | float | os.PathLike)
         }
+
+
+def _is_built_as(algorithm: Algorithm, kind: type[Algorithm]) -> bool:
+    """Say whether an engine that was written for this class would miss nothing of an algorithm."""
+    if not isinstance(algorithm, kind):
+        return False
+    parts = parts_of(algorithm)
+    if kind in BUILT_IN:
+        return parts == parts_of(kind())
+    is_rerouted = parts.steers or parts.combining is Combining.DECISION
+    return kind.combines_by is Combining.DECISION or not is_rerouted
 
 
 def _with_only(job: Job, algorithms: list[str]) -> Job:

@@ -1,13 +1,22 @@
-"""The built-in algorithms and the general rounding, for plugins that have to tell them apart.
+"""The built-in algorithms, the general rounding, and how an engine reads an algorithm's parts.
 
-A new algorithm subclasses `ocpkit.Follower`, `ocpkit.TrustRule` or `ocpkit.Algorithm` instead.
+A new algorithm subclasses `ocpkit.Follower`, `ocpkit.TrustRule` or `ocpkit.Algorithm`, or one of
+these five.
 """
 
+from ocpkit._contract.algorithm import parts_of
+from ocpkit._contract.parts import Combining, Parts
 from ocpkit._engine.rounding import ThresholdRounding
-from ocpkit.algorithms._adaptive import Adaptive
-from ocpkit.algorithms._auto import Auto
-from ocpkit.algorithms._ocp import Ocp
-from ocpkit.algorithms._printed import OcpPrinted
-from ocpkit.algorithms._robust import Robust
+from ocpkit.algorithms._built_in import Adaptive, Auto, Ocp, OcpPrinted, Robust
 
-__all__ = ["Adaptive", "Auto", "Ocp", "OcpPrinted", "Robust", "ThresholdRounding"]
+__all__ = [
+    "Adaptive",
+    "Auto",
+    "Combining",
+    "Ocp",
+    "OcpPrinted",
+    "Parts",
+    "Robust",
+    "ThresholdRounding",
+    "parts_of",
+]

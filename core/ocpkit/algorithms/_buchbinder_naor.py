@@ -4,8 +4,8 @@ import attrs
 
 from ocpkit._contract.predictor import Context, OnlineBaseline
 from ocpkit._contract.row import Row, Vector
-from ocpkit._engine.accounts import Flowing
-from ocpkit._engine.workshop import Workshop
+from ocpkit._engine.streams import FlowStream
+from ocpkit._engine.workspace import Workspace
 
 
 @attrs.define
@@ -22,12 +22,12 @@ class BuchbinderNaor(OnlineBaseline):
     fractional = True
 
     def start(self, context: Context) -> None:
-        self._alone = self._engine_account(Workshop(context.costs))
+        self._alone = self._engine_stream(Workspace(context.costs, stepwise=True))
 
     def decide(self, request: object, row: Row) -> Vector:
         return self._alone.cover_row(row).suggestion
 
-    def _engine_account(self, shop: Workshop) -> Flowing:
+    def _engine_stream(self, work: Workspace) -> FlowStream:
         """The general engine runs this in place of `decide`."""
-        shop.wants_whole_rows = True
-        return Flowing(shop, role="baseline")
+        work.wants_whole_rows = True
+        return FlowStream(work, role="baseline")

@@ -2,10 +2,8 @@
 
 from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.hooks import hookimpl
-from ocpkit.algorithms import Adaptive, Auto, Ocp, OcpPrinted, Robust
 from ocpkit.algorithms._buchbinder_naor import BuchbinderNaor
-
-BUILT_IN = (Ocp, OcpPrinted, Robust, Adaptive, Auto)
+from ocpkit.algorithms._built_in import BUILT_IN
 
 
 @hookimpl

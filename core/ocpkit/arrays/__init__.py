@@ -1,12 +1,16 @@
-"""Array code that is compiled only when that pays, and the arrays that the general engine takes.
+"""The arrays that the general engine takes, and what portable functions over them share.
 
 No plugin needs this. With it a problem's rows, advisers and rounding keep up with the engine.
+`portable` is that of `ocpkit.kernels`, and `helper` and `inlined` are its `routine` and `inline`.
 """
 
 from ocpkit.arrays._forms import Floats, Ints, Picks, Proposal, Rows, Shares
 from ocpkit.arrays._heap import pop, push
-from ocpkit.arrays._portable import clock, expect, helper, inlined, portable
 from ocpkit.arrays._uniforms import Uniforms, draw
+from ocpkit.kernels import inline as inlined
+from ocpkit.kernels import portable
+from ocpkit.kernels import routine as helper
+from ocpkit.kernels._portable import clock, expect
 
 __all__ = [
     "Floats",

@@ -1,10 +1,10 @@
 """A binary heap in two arrays, ordered by key and then by item."""
 
 from ocpkit.arrays._forms import Floats, Ints
-from ocpkit.arrays._portable import inlined
+from ocpkit.kernels import inline
 
 
-@inlined
+@inline
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     """Add an item to a heap of this size, and return the new size."""
     at = size
@@ -18,7 +18,7 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
     return size + 1
 
 
-@inlined
+@inline
 def pop(keys: Floats, items: Ints, size: int) -> int:
     """Remove the least item, which is at index 0, and return the new size."""
     size -= 1

@@ -1,22 +1,26 @@
 """Compiled code on disk.
 
-Numba chooses the folder, and turns code into bytes and back. Its own files are not used: they
-stay valid when a callee in another file changes, and nothing tells that one is damaged.
+Numba names the folders, and turns code into bytes and back. Its own cache is not used: that stays
+valid when a callee in another file changes, cannot tell that a file is damaged, and does not read
+a folder that it cannot write.
 """
 
 import contextlib
+import functools
 import getpass
 import hashlib
 import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import llvmlite
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.base import BaseContext
+from numba.core.caching import CacheImpl, NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -25,71 +29,76 @@ from ocpkit._base.errors import InputError
 from ocpkit.kernels._fingerprint import fingerprint
 
 _TOOLS = f"{numba.__version__} {llvmlite.__version__} {sys.version} {numba.config.BOUNDSCHECK}"
+_SHARED = ("ocpkit.arrays", "ocpkit.kernels", "ocpkit.rules")
+"""The core's modules that any plugin's compiled code may call."""
 
 
-class _Files:
-    """One file for each signature. It starts with a checksum of the rest and of the source."""
+class DiskCache(NullCache):  # type: ignore[misc]
+    """One file for each signature and processor, which starts with a checksum.
 
-    def __init__(self, stem: Path, source: bytes) -> None:
-        self._stem, self._source = stem, source
+    That covers the rest of the file, the tools' versions, and the source.
+    """
 
-    def load(self, key: tuple[object, ...]) -> object:
-        try:
-            content = self._path(key).read_bytes()
-        except OSError:
-            return None
-        if content[:32] != self._checksum(content[32:]):
-            return None
-        signature, data = pickle.loads(content[32:])
-        return data if signature == key[0] else None
+    def __init__(self, function: Callable[..., object], others: Sequence[str]) -> None:
+        self._function, self._source = function, None
+        # A function that was typed at a prompt has no file to hash, and is not cached.
+        if os.path.isfile(function.__code__.co_filename):
+            with contextlib.suppress(KeyError, OSError):
+                self._source = b"".join(map(fingerprint, [function.__module__, *_SHARED, *others]))
 
-    def save(self, key: tuple[object, ...], data: object) -> None:
-        content = dumps((key[0], data))
-        with contextlib.suppress(InputError):  # A full disk only costs the next run some time.
-            write_whole(self._path(key), self._checksum(content) + content)
+    def read(self, signature: object, context: BaseContext) -> tuple[object, ...] | None:
+        for folder in self._folders:
+            with contextlib.suppress(OSError):
+                content = (folder / self._name(signature, context)).read_bytes()
+                if content[:32] == self._checksum(content[32:]):
+                    stored, code = pickle.loads(content[32:])
+                    return code if stored == signature else None
+        return None
 
-    def flush(self) -> None:
-        pass
+    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
+        # Numba would first import all that compiling needs, which takes half a second.
+        rtsys.initialize(context)
+        code = self.read(signature, context)
+        return code and CompileResult._rebuild(context, *code)
 
-    def _path(self, key: tuple[object, ...]) -> Path:
-        """A key is the signature, the processor, and last a hash that the checksum outdoes."""
-        name = hashlib.sha256(repr((key[:2], sys.version_info[:2])).encode()).hexdigest()[:16]
-        return self._stem.with_name(f"{self._stem.name}.{name}.kernel")
+    def save_overload(self, signature: object, result: CompileResult) -> None:
+        if self._folders and not result.library.has_dynamic_globals:  # Those hold addresses.
+            path = self._folders[-1] / self._name(signature, result.target_context)
+            content = dumps((signature, result._reduce()))
+            with contextlib.suppress(InputError):  # A full disk only costs the next run some time.
+                write_whole(path, self._checksum(content) + content)
+
+    @functools.cached_property
+    def _folders(self) -> list[Path]:
+        """List where to look: the read-only folders, and last the first that can be written."""
+        folders = []
+        for folder in _candidates(self._function) if self._source else ():
+            folders.append(folder)
+            with contextlib.suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                break
+        return folders
+
+    def _name(self, signature: object, context: BaseContext) -> str:
+        key = repr((signature, context.codegen().magic_tuple(), sys.version_info[:2]))
+        module, digest = self._function.__module__, hashlib.sha256(key.encode()).hexdigest()
+        return f"{module}.{self._function.__name__}.{digest[:16]}.kernel"
 
     def _checksum(self, content: bytes) -> bytes:
-        return hashlib.sha256(_TOOLS.encode() + self._source + content).digest()
+        return hashlib.sha256(_TOOLS.encode() + (self._source or b"") + content).digest()
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
-    def load_overload(self, signature: object, context: object) -> object:
-        """Numba would first import all that compiling needs, which takes half a second."""
-        rtsys.initialize(context)
-        return self._load_overload(signature, context)
-
-
-def cache_for(function: Callable[..., object], others: Sequence[str] = ()) -> object:
-    """Make what a dispatcher keeps its code in, or return None if there is nowhere to write."""
-    for _ in range(2):
-        try:
-            cache = _Cache(function)
-            name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-            source = b"".join(map(fingerprint, [function.__module__, __package__, *others]))
-        except (OSError, RuntimeError):
-            # Neither the install nor the user's cache folder can be written.
-            numba.config.CACHE_DIR = _private_temporary_folder()
-        else:
-            cache._cache_file = _Files(Path(cache.cache_path, name), source)
-            return cache
-    return None
-
-
-def _private_temporary_folder() -> str:
-    """Cached code is trusted when loaded, so no one else may own or write the folder."""
-    try:
-        folder = os.path.join(tempfile.gettempdir(), f"ocpkit-{getpass.getuser()}")
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        status = os.lstat(folder)
-    except (KeyError, OSError):
-        return ""
-    private = os.name == "nt" or (status.st_uid == os.getuid() and not status.st_mode & 0o077)
-    return folder if private else ""
+def _candidates(function: Callable[..., object]) -> Iterator[Path]:
+    """Yield NUMBA_CACHE_DIR, the package's __pycache__, the user's cache and a temporary folder."""
+    allowed = getattr(numba.config, "CACHE_LOCATOR_CLASSES", "")
+    for locator in CacheImpl._locator_classes[0 if numba.config.CACHE_DIR else 1 : 3]:
+        if not allowed or locator.__name__ in allowed:
+            yield Path(locator(function, function.__code__.co_filename).get_cache_path())
+    with contextlib.suppress(KeyError, OSError):
+        folder = Path(tempfile.gettempdir(), f"ocpkit-{getpass.getuser()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        # Cached code is trusted when loaded, so no one else may own or write the folder.
+        if os.name == "nt" or (status.st_uid == os.getuid() and not status.st_mode & 0o077):
+            yield folder

@@ -1,55 +1,79 @@
-"""How functions are compiled, and the notice on a first run."""
+"""`kernel`, and the two decorators for the functions that compiled code calls."""
 
-import logging
-from collections.abc import Callable, Sequence
+import sys
+import threading
+from collections.abc import Callable
 from typing import TypeVar
-
-import numba
-from numba.core import event
-
-from ocpkit.kernels._cache import cache_for
 
 F = TypeVar("F", bound=Callable[..., object])
 
-# Code that allocates nothing can go without numba's reference counts, which would otherwise cost
-# more than the work itself.
-OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_HELPER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_undeclared: list[tuple[Callable[..., object], bool]] = []
+"""The functions that wait for numba to be imported, and whether each is inlined."""
+_lock = threading.Lock()
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls, and cache it on disk."""
-    return cached_kernel(function, ())
+    """Compile a function that Python calls, at its first call. It releases the GIL.
 
+    Args:
+        function: A function of numbers, NumPy arrays and tuples of those.
 
-def cached_kernel(function: F, others: Sequence[str]) -> F:
-    compiled = numba.njit(**OPTIONS)(function)
-    compiled._is_ocpkit_kernel = True
-    if cache := cache_for(function, others):
-        compiled._cache = cache
-    return compiled
+    Returns:
+        Numba's dispatcher for it. Calling that raises numba's `TypingError` if the function
+        cannot be compiled.
+
+    Example:
+        >>> import numpy as np
+        >>> @kernel
+        ... def double(values):
+        ...     for i in range(len(values)):
+        ...         values[i] *= 2
+        >>> values = np.arange(3)
+        >>> double(values)
+        >>> values.tolist()
+        [0, 2, 4]
+    """
+    from ocpkit.kernels._compiler import cached_dispatcher
+
+    declare_callees()
+    return cached_dispatcher(function, ())
 
 
 def inline(function: F) -> F:
-    """Compile a function into the kernels that call it."""
-    return numba.njit(forceinline=True, **_HELPER)(function)
+    """Let compiled code call a small function, which is compiled into each caller.
+
+    Args:
+        function: A function of numbers, arrays and tuples of those.
+
+    Returns:
+        The same function, which Python can still call.
+    """
+    return _callee(function, inlined=True)
 
 
 def routine(function: F) -> F:
-    """Compile a function that kernels call, and that is too large to repeat in each."""
-    return numba.njit(**_HELPER)(function)
+    """Let compiled code call a function that is too large to repeat in each caller.
+
+    Args:
+        function: A function of numbers, arrays and tuples of those.
+
+    Returns:
+        The same function, which Python can still call.
+    """
+    return _callee(function, inlined=False)
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
-    said = False
-
-    def on_start(self, compilation: event.Event) -> None:
-        if not self.said and hasattr(compilation.data["dispatcher"], "_is_ocpkit_kernel"):
-            self.said = True
-            logging.getLogger("ocpkit").info("compiling; later runs load the result from disk")
-
-    def on_end(self, compilation: event.Event) -> None:
-        pass
+def _callee(function: F, *, inlined: bool) -> F:
+    _undeclared.append((function, inlined))
+    if "numba" in sys.modules:
+        declare_callees()
+    return function
 
 
-event.register("numba:compile", _Notice())
+def declare_callees() -> None:
+    """Tell numba of the functions under `inline` and `routine`. This imports it."""
+    from ocpkit.kernels._compiler import declare
+
+    with _lock:
+        while _undeclared:
+            declare(*_undeclared.pop())

@@ -3,16 +3,18 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias, cast
 
-from ocpkit._contract.algorithm import Advice, Advisers, Algorithm, Flow, Follower, TrustRule
+from ocpkit._base.errors import InputError
+from ocpkit._contract.algorithm import Advice, Advisers, Algorithm, Flow, Follower, parts_of
+from ocpkit._contract.parts import Combining
 from ocpkit._contract.row import Row, Values, Vector, is_whole
-from ocpkit._engine.block import Block, panel_of
-from ocpkit._engine.board import FIXED, SERVICE, WHOLE, floats, ints
+from ocpkit._engine.block import Block
 from ocpkit._engine.decisions import Decisions
-from ocpkit._engine.flow import Rule, cover_all
+from ocpkit._engine.flow import Pushes, cover_all
 from ocpkit._engine.following import follow_all
 from ocpkit._engine.ledger import pay_all
+from ocpkit._engine.records import FIXED, SERVICE, WHOLE
 from ocpkit._engine.steps import Step
-from ocpkit._engine.workshop import Workshop
+from ocpkit._engine.workspace import Workspace
 from ocpkit.arrays import Floats
 
 Interpreter: TypeAlias = Callable[[Row, object], Vector]
@@ -21,20 +23,23 @@ Interpreter: TypeAlias = Callable[[Row, object], Vector]
 Decide: TypeAlias = Callable[[object, Row, Advisers], object]
 
 
-class Account:
-    """trust: the weight of each adviser at each step of the latest block, if there are any.
+class Stream:
+    """One sequence of decisions, and what it has cost. This class only pays for given ones.
 
-    held: the levels as a dict. It is kept up only while rows come one at a time.
+    Attributes:
+        trust: The weight of each adviser at each step of the latest block, if it weighs any.
+        least_trust: The least share that an algorithm's `trust` has given to any adviser.
+        held: Its y as a dict. It is kept up only while rows come one at a time.
     """
 
-    def __init__(self, shop: Workshop, role: str = "algorithm") -> None:
-        self.shop, self.ledger, self.role = shop, shop.ledger(), role
+    def __init__(self, work: Workspace, role: str = "algorithm") -> None:
+        self.work, self.ledger, self.role = work, work.ledger(), role
         self.trust: Floats | None = None
         self.least_trust = 1.0
         self.held: Values = {}
 
     @property
-    def parts(self) -> tuple[float, float]:
+    def fixed_and_service_cost(self) -> tuple[float, float]:
         return self.ledger.sums[FIXED], self.ledger.sums[SERVICE]
 
     @property
@@ -46,11 +51,11 @@ class Account:
         return bool(self.ledger.sums[WHOLE])
 
     def cover(self, block: Block, advisers: Sequence[Decisions]) -> Decisions:
-        """Cover one row for each step. An account that only pays for given decisions cannot."""
+        """Cover one row for each step. Only a subclass can."""
         raise NotImplementedError
 
     def pay(self, block: Block, own: Decisions) -> Decisions:
-        own.whole = block.run(pay_all, self.shop.board, own.origin, own.until, self.ledger)
+        own.whole = block.run(pay_all, self.work.store, own.offset, own.until, self.ledger)
         return own
 
     def cover_alone(self, block: Block, advice: Advisers) -> Advice:
@@ -60,10 +65,10 @@ class Account:
         return cast(Advice, own.advice(0))
 
     def cover_row(self, row: Row, advice: Advisers = ()) -> Advice:
-        return self.cover_alone(Block.of(self.shop, [Step(0, None, row)]), advice)
+        return self.cover_alone(Block.of(self.work, [Step(0, None, row)]), advice)
 
     def serve(self, block: Block, advisers: Sequence[Decisions], *, many: bool) -> Decisions:
-        """Cover all rows of the requests. If one may have `many`, the block is of that alone."""
+        """Cover all rows of the requests. Where a request has `many`, a block is one request."""
         if not many:
             return self.cover(block, advisers)
         step, advice = block.steps[0], [own.advice(0) for own in advisers]
@@ -81,17 +86,18 @@ class Account:
 
 
 def checked(values_of: Interpreter, row: Row, decision: object) -> tuple[object, Vector]:
+    """Give a decision that a user's code has made, and its values."""
     values = values_of(row, decision)
-    # The author may go on changing a container of its own, and this is read after later steps.
+    # The user's code may go on changing its container, which is read only after later steps.
     decision = decision.copy() if isinstance(decision, list | set) else decision
     return values if isinstance(decision, dict) else decision, values
 
 
-class Deciding(Account):
+class DecisionStream(Stream):
     """Takes a function's decisions as they come."""
 
-    def __init__(self, shop: Workshop, decide: Decide, values_of: Interpreter, role: str) -> None:
-        super().__init__(shop, role)
+    def __init__(self, work: Workspace, decide: Decide, values_of: Interpreter, role: str) -> None:
+        super().__init__(work, role)
         self._decide, self._values_of = decide, values_of
 
     def cover(self, block: Block, advisers: Sequence[Decisions]) -> Decisions:
@@ -102,91 +108,105 @@ class Deciding(Account):
         return self.pay(block, block.given(self.role, given))
 
 
-class _Following(Account):
-    def __init__(self, shop: Workshop, follower: Follower) -> None:
-        super().__init__(shop)
+class _FollowerStream(Stream):
+    def __init__(self, work: Workspace, follower: Follower) -> None:
+        super().__init__(work)
         self._follower = follower
         self._leaders: list[int] = []
-        shop.watched.append(self.ledger.levels)
+        work.held_levels.append(self.ledger.levels)
 
     def serve(self, block: Block, advisers: Sequence[Decisions], *, many: bool) -> Decisions:
         self._leaders = list(map(self._follower.checked_leader, block.totals(advisers)))
-        self.trust = floats(s == leader for leader in self._leaders for s in range(len(advisers)))
+        follows = (s == leader for leader in self._leaders for s in range(len(advisers)))
+        self.trust = self.work.floats(map(float, follows))
         return super().serve(block, advisers, many=many)
 
     def cover(self, block: Block, advisers: Sequence[Decisions]) -> Decisions:
-        leaders, shop = [advisers[s] for s in self._leaders], self.shop
+        leaders, work = [advisers[s] for s in self._leaders], self.work
         own = block.open(self.role, block.room_after(advisers))
-        origins = ints([leader.origin for leader in leaders])
-        where = (block.table, shop.board, own.origin)
-        own.whole = block.run(follow_all, *where, self.ledger, shop.work, origins)
-        own.model, own.are_labels = leaders.__getitem__, all(a.are_labels for a in advisers)
+        offsets = work.ints([leader.offset for leader in leaders])
+        where = (block.rows, work.store, own.offset)
+        own.whole = block.run(follow_all, *where, self.ledger, work.scratch, offsets)
+        own.followed, own.are_labels = leaders.__getitem__, all(a.are_labels for a in advisers)
         return block.close(own)
 
 
-class Flowing(Account):
-    """The paper's flow. With no rule it trusts all advisers alike, and with none of those it
-    pushes all variables of a row alike.
+class FlowStream(Stream):
+    """The paper's flow, as an `algorithm` steers it.
 
-    `reveals` is for those who read `Decisions.levels`.
+    Without one it trusts all advisers alike, and with no advisers it pushes all variables of a row
+    alike.
+
+    Attributes:
+        lists_levels: Whether `Decisions.levels` must have every variable that has moved.
     """
 
     def __init__(
         self,
-        shop: Workshop,
-        rule: Flow | None = None,
+        work: Workspace,
+        algorithm: Flow | None = None,
         *,
         reassigns: bool = False,
         role: str = "algorithm",
     ) -> None:
-        super().__init__(shop, role)
-        self._rule, self._reassigns = rule, rule.reassigns if rule else reassigns
-        self.reveals = False
+        super().__init__(work, role)
+        self._algorithm, self.lists_levels = algorithm, False
+        self._repair, self._reassigns, self._is_given = True, reassigns, False
+        if algorithm is not None:
+            parts = parts_of(algorithm)
+            self._repair, self._reassigns = parts.repair, parts.reassigns
+            self._is_given = parts.combining is Combining.GIVEN_TRUST
         if self._reassigns:
-            shop.watched.append(self.ledger.levels)
+            work.held_levels.append(self.ledger.levels)
 
     def cover_alone(self, block: Block, advice: Advisers) -> Advice:
-        self.reveals = True
+        self.lists_levels = True
         return super().cover_alone(block, advice)
 
     def cover(self, block: Block, advisers: Sequence[Decisions]) -> Decisions:
-        trust, shop = None, self.shop
-        if self._rule:
-            steered, trust = self._rule.steer(block, advisers)
+        trust, work = None, self.work
+        if self._algorithm is not None:
+            steered, trust = self._algorithm.steer(block, advisers)
             advisers = cast(Sequence[Decisions], steered)
-        self.trust = _even(advisers) if trust is None else floats(cast(Floats, trust))
-        if isinstance(self._rule, TrustRule):
-            for s, adviser in enumerate(advisers):
-                shares = self.trust[s :: len(advisers)][: adviser.until]
-                self.least_trust = min(self.least_trust, min(shares, default=1.0))
-        repair = not self._rule or self._rule.repair
-        rule = Rule(panel_of(advisers), self.trust, repair, self._reassigns, self.reveals)
+        self.trust = work.floats(_even(advisers) if trust is None else cast(Floats, trust))
+        if len(self.trust) != block.count * len(advisers):  # Compiled code would read past it.
+            raise InputError("steer() must give a weight for each suggestion at each step")
+        for s, adviser in enumerate(advisers if self._is_given else ()):
+            shares = self.trust[s :: len(advisers)][: adviser.until]
+            self.least_trust = min(self.least_trust, min(shares, default=1.0))
+        index = block.index(advisers)
+        pushes = Pushes(index, self.trust, self._repair, self._reassigns, self.lists_levels)
         own = block.open(self.role, 2 * block.room_after(advisers))
-        block.run(cover_all, block.table, shop.board, own.origin, self.ledger, shop.work, rule)
+        block.run(cover_all, block.rows, work.store, own.offset, self.ledger, work.scratch, pushes)
         own.whole = 0
         return block.close(own)
 
 
-def _even(advisers: Sequence[Decisions]) -> Floats:
-    trust, start = floats(), 0
+def _even(advisers: Sequence[Decisions]) -> list[float]:
+    """Share the trust at each step among the advisers that have not been dropped by then."""
+    trust, start = [], 0
     for end in sorted({own.until for own in advisers} - {0}):
         live = [own.until >= end for own in advisers]
         share = 1 / sum(live)
-        trust += floats([share * is_in for is_in in live]) * (end - start)
+        trust += [share * is_in for is_in in live] * (end - start)
         start = end
     return trust
 
 
-def account_of(algorithm: Algorithm, shop: Workshop, values_of: Interpreter) -> Account:
-    if isinstance(algorithm, Flow):
-        return Flowing(shop, algorithm)
-    if isinstance(algorithm, Follower):
-        return _Following(shop, algorithm)
+def own_stream(algorithm: Algorithm, work: Workspace, values_of: Interpreter) -> Stream | None:
+    """Make the stream of an algorithm's own solution, if it has one."""
 
     def decide(request: object, row: Row, advice: Advisers) -> object:
         return algorithm.decide(request, row, [item and _copied(item) for item in advice])
 
-    return Deciding(shop, decide, values_of, "algorithm")
+    match parts_of(algorithm).combining:
+        case Combining.PROPOSER_ONLY:
+            return None
+        case Combining.DECISION:
+            return DecisionStream(work, decide, values_of, "algorithm")
+        case Combining.LEADER:
+            return _FollowerStream(work, cast(Follower, algorithm))
+    return FlowStream(work, cast(Flow, algorithm))
 
 
 def _copied(item: Advice) -> Advice:

@@ -15,9 +15,10 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
+from ocpkit.kernels._decorators import declare_callees
+
 P = ParamSpec("P")
 R = TypeVar("R")
-F = TypeVar("F", bound=Callable[..., object])
 
 _WORTH_LOADING, _WORTH_COMPILING = 0.4, 4.0
 """Seconds of Python that justify importing numba, and compiling all that a run meets."""
@@ -26,6 +27,8 @@ _BYTES_A_SECOND = 1200
 
 
 class _Pace:
+    """Seconds in this process: `spent` in Python, `expected` to be, and taken by `compiling`."""
+
     spent = 0.0
     expected = 0.0
     compiling = 0.0
@@ -37,28 +40,23 @@ class _Thread(threading.local):
 
 _thread = _Thread()
 _lock = threading.RLock()
-_unregistered: list[tuple[Callable[..., object], bool]] = []
-
-
-def helper(function: F) -> F:
-    """Let portable functions call this one."""
-    _unregistered.append((function, False))
-    return function
-
-
-def inlined(function: F) -> F:
-    """The same as `helper`, for a small function in an inner loop."""
-    _unregistered.append((function, True))
-    return function
 
 
 def expect(seconds: float) -> None:
-    """Say how long the work ahead would take in Python, so that a long job is compiled at once."""
+    """Announce long work, so that portable functions are compiled at once and not after a while.
+
+    Args:
+        seconds: About how long the work would take in Python.
+    """
     _Pace.expected = max(_Pace.expected, seconds)
 
 
 def clock() -> float:
-    """Give monotonic seconds that leave out compilation, for a time limit."""
+    """Read a clock for time limits.
+
+    Returns:
+        Monotonic seconds, without those spent on compiling portable functions.
+    """
     return time.monotonic() - _Pace.compiling
 
 
@@ -77,10 +75,24 @@ def without_compiling() -> Iterator[None]:
 
 
 class portable(Generic[P, R]):
-    """Decorate a function of numbers, flat arrays, and named tuples of those.
+    """Run a function in Python at first, and compile it once Python has spent as long on it.
 
-    It may index the arrays and take their lengths. It allocates nothing, never divides by zero,
-    and calls only `math` and helpers. Numba cannot type `:=`.
+    Args:
+        function: A function of numbers, flat arrays, and named tuples of those. It may index the
+            arrays and take their lengths. It allocates nothing, never divides by zero, has no
+            `:=`, and calls only `math` and functions under `inline` or `routine`.
+        others: The modules of other packages whose functions it calls. A change to one of them
+            has it compiled again.
+
+    Example:
+        >>> @portable
+        ... def total(values):
+        ...     result = 0.0
+        ...     for i in range(len(values)):
+        ...         result += values[i]
+        ...     return result
+        >>> total(np.array([1.5, 2.0]))
+        3.5
     """
 
     def __init__(self, function: Callable[P, R], *others: str) -> None:
@@ -112,17 +124,19 @@ class portable(Generic[P, R]):
         return max(sum(len(f.__code__.co_code) for f in found) / _BYTES_A_SECOND, _WORTH_LOADING)
 
     def _prepared(self, arguments: tuple[object, ...]) -> bool:
+        """Compile if that is due. Before then, look once for code on disk, if numba is worth it."""
         must = _Pace.expected >= _WORTH_COMPILING or self._spent >= self._price
         may = max(_Pace.spent, _Pace.expected) >= _WORTH_LOADING or "numba" in sys.modules
         if must or (may and not self._was_sought):
             with _lock:
                 start = time.monotonic()
-                from ocpkit.kernels._late import dispatcher_of, make_ready
+                from ocpkit.kernels._compiler import cached_dispatcher, make_ready
 
-                self._dispatcher = self._dispatcher or dispatcher_of(self.plain, self._others)
+                declare_callees()
+                self._dispatcher = self._dispatcher or cached_dispatcher(self.plain, self._others)
                 self._was_sought = True
                 given = tuple(map(_as_numpy, arguments))
-                self._is_ready = make_ready(self._dispatcher, given, _unregistered, compile=must)
+                self._is_ready = make_ready(self._dispatcher, given, compile=must)
                 _Pace.compiling += time.monotonic() - start
         return self._is_ready
 

@@ -1,0 +1,102 @@
+"""The arrays of the general engine, as its portable functions take them."""
+
+from typing import NamedTuple
+
+from ocpkit.arrays import Floats, Ints
+from ocpkit.kernels import inline
+
+FIXED, SERVICE, WHOLE = range(3)
+
+
+def lengthen(length: int, *columns: Floats | Ints) -> None:
+    """Pad the workspace's arrays with zeros, in place."""
+    for column in columns:
+        column.extend([0] * (length - len(column)))  # type: ignore[union-attr]
+
+
+class RowArrays(NamedTuple):
+    """A block's rows. Row t is items starts[t] to starts[t + 1].
+
+    A row with box constraints is `boxed`. It is listed nearest first, and its far end may be cut.
+    """
+
+    starts: Ints
+    variables: Ints
+    coefficients: Floats
+    services: Floats
+    rhs: Floats
+    boxed: Ints
+
+
+class DecisionStore(NamedTuple):
+    """All decisions on a block. A stream's decision at step t is in the slot `offset + t`.
+
+    A slot has an *entry* for each variable that the decision uses: items starts[slot] to
+    starts[slot + 1] of the last five arrays. An entry carries its coefficient and its service
+    cost, since a row that is cut may lack the variable.
+    """
+
+    starts: Ints
+    costs: Floats  # by slot: what the step cost
+    totals: Floats  # by slot: what all steps so far did
+    variables: Ints
+    values: Floats
+    coefficients: Floats
+    services: Floats
+    levels: Floats  # the stream's y after the step
+
+
+class AdviserIndex(NamedTuple):
+    """Where some advisers' decisions are in the store, and the step at which each was dropped."""
+
+    offsets: Ints
+    until: Ints
+
+
+class Ledger(NamedTuple):
+    """What a stream holds: the least solution y that dominates its decisions, and the cost."""
+
+    prices: Floats
+    levels: Floats
+    sums: Floats  # the FIXED and SERVICE costs, and 1 while all decisions are WHOLE
+
+
+class Scratch(NamedTuple):
+    """Room for the variables of one step. `places` is all zeros between steps."""
+
+    places: Ints  # by variable: 1 + its position in the other arrays
+    variables: Ints
+    coefficients: Floats
+    services: Floats
+    x: Floats
+    pushes: Floats
+    paces: Floats
+    ceilings: Floats
+    keys: Floats
+    items: Ints
+
+
+@inline
+def write(
+    store: DecisionStore, at: int, variable: int, value: float, a: float, service: float
+) -> int:
+    """Write an entry, and return the place of the next."""
+    store.variables[at], store.values[at] = variable, value
+    store.coefficients[at], store.services[at] = a, service
+    return at + 1
+
+
+@inline
+def service_of(store: DecisionStore, first: int, last: int) -> float:
+    total = 0.0
+    for j in range(first, last):
+        total += store.services[j] * store.values[j]
+    return total
+
+
+@inline
+def add(total: float, error: float, term: float) -> tuple[float, float]:
+    """Add a term to a sum, and what rounding loses of it to the sum's error."""
+    after = total + term
+    taken = after - total
+    return after, error + ((total - (after - taken)) + (term - taken))

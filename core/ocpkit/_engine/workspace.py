@@ -1,0 +1,85 @@
+"""What all members of one run share: the numbers of the variables, and the arrays to work in."""
+
+import array
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ocpkit._contract.row import Variable, Vector
+from ocpkit._engine.records import DecisionStore, Ledger, Scratch, lengthen
+from ocpkit.arrays import Floats, Ints
+
+
+class Workspace(dict[Variable, int]):
+    """Maps each variable to its number, which it gets when it first shows.
+
+    Its arrays are the standard library's, which grow in place and which compiled code takes without
+    a copy. With `stepwise` every block is a single row and nothing is compiled, so they are lists,
+    which Python reads faster still. Both are typed as NumPy's, as portable functions see them.
+
+    Attributes:
+        labels: The variables, by number.
+        names: The same as an array, if the problem gives its rows as arrays.
+        held_levels: The y of each stream that serves rows from what it holds. A row with box
+            constraints is read, nearest first, only until each of them could serve it.
+        wants_whole_rows: Whether some stream looks at every variable of a row, so none is cut.
+        steerings: For each algorithm of the flow, by its id, what chooses its pushes.
+    """
+
+    def __init__(self, costs: Vector, *, stepwise: bool = False) -> None:
+        self.costs = costs
+        self.floats: Callable[[Iterable[float]], Floats] = _maker("d", stepwise)
+        self.ints: Callable[[Iterable[int]], Ints] = _maker("q", stepwise)
+        self.labels: list[Variable] = []
+        self.names: NDArray[np.object_] | None = None
+        self.held_levels: list[Floats] = []
+        self.wants_whole_rows = False
+        self.steerings: dict[int, Callable[..., Any]] = {}
+        self.store = DecisionStore._make(self._empty(DecisionStore))
+        self.scratch = Scratch._make(self._empty(Scratch))
+        self._prices = self.floats(())
+        self._columns: list[tuple[Floats | Ints, int]] = [(column, 1) for column in self.scratch]
+        self._room = 0
+
+    def _empty(self, record: type) -> list[Floats | Ints]:
+        kinds = record.__annotations__.values()
+        return [self.ints(()) if kind == Ints else self.floats(()) for kind in kinds]
+
+    def __missing__(self, variable: Variable) -> int:
+        self.costs[variable]
+        self[variable] = len(self.labels)
+        self.labels.append(variable)
+        return self[variable]
+
+    def number_all(self) -> None:
+        self.labels = list(self.costs)
+        self.update(zip(self.labels, range(len(self.labels)), strict=True))
+        self.names = np.fromiter(self.labels, dtype=object, count=len(self.labels))
+
+    def zeros(self, length: int) -> Floats:
+        return self.floats([0.0]) * length
+
+    def column(self, width: int = 1) -> Floats:
+        """Make an array that always has `width` items for each variable."""
+        self._columns.append((column := self.zeros(self._room * width), width))
+        return column
+
+    def ledger(self) -> Ledger:
+        return Ledger(self._prices, self.column(), self.floats([0.0, 0.0, 1.0]))
+
+    def fit(self) -> None:
+        """Make room for the variables that have shown."""
+        if len(self._prices) < len(self.labels):
+            new = self.labels[len(self._prices) :]
+            self._prices += self.floats(map(self.costs.__getitem__, new))
+        if self._room <= len(self.labels):
+            self._room = max(len(self.labels) + 1, 2 * self._room)
+            for column, width in self._columns:
+                lengthen(self._room * width, column)
+
+
+def _maker(typecode: str, stepwise: bool) -> Any:
+    return list if stepwise else functools.partial(array.array, typecode)
