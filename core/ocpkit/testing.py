@@ -1,8 +1,7 @@
-"""Contract checks for a plugin's own test suite.
+"""Checks for a plugin's own test suite.
 
-Each raises ContractError, which is an AssertionError too, and says what is wrong. Keyword
-arguments go to `ocpkit.run`: `input`, `plugins`, `limit`, and the problem's options. With no
-`input` the problem's synthetic instance is used.
+A check returns nothing if it passes. Otherwise it raises ContractError, which is an AssertionError
+too, and says what is wrong. A wrong name, file or option raises InputError, as in `ocpkit.run`.
 """
 
 import itertools
@@ -35,11 +34,32 @@ _MEMBERS = ("predictor", "baseline", "algorithm")
 
 
 class ContractError(PluginError, AssertionError):
-    """A check failed."""
+    """A check of `ocpkit.testing` failed. The message says why."""
 
 
 def check_predictor(problem: object, predictor: object, **options: object) -> None:
-    """Run all four checks on a predictor or a baseline: a name, a class or an object."""
+    """Run `check_parameters`, `check_feasible`, `check_repeatable` and `check_online`.
+
+    Args:
+        problem: A problem's name, or a Problem or its class.
+        predictor: A predictor or a baseline, in any form that `ocpkit.run` takes.
+        **options: Keywords of `ocpkit.run`, such as `input`, `plugins`, `limit` and the problem's
+            options. With no `input` the problem's synthetic instance is used.
+
+    Raises:
+        ContractError: One of the four checks fails.
+
+    Example:
+        >>> from ocpkit import testing
+        >>> def take_all(request):
+        ...     return list(request.row.coefficients)
+        >>> testing.check_predictor("covering", take_all, limit=20)
+        >>> def take_none(request):
+        ...     return []
+        >>> testing.check_predictor("covering", take_none, limit=20)
+        Traceback (most recent call last):
+        ocpkit.testing.ContractError: predictor "take_none", step 1: its suggestion ...
+    """
     if not isinstance(predictor, str):
         check_parameters(predictor if isinstance(predictor, type) else type(predictor))
     check_feasible(problem, predictor, **options)
@@ -50,9 +70,17 @@ def check_predictor(problem: object, predictor: object, **options: object) -> No
 
 
 def check_algorithm(problem: object, algorithm: object, **options: object) -> None:
-    """Run the same four checks on an algorithm, and hold it to the bound that it states.
+    """Run the checks of `check_predictor` on an algorithm, and hold it to the bound it states.
 
-    Its advisers are the problem's default ones, or the keywords `predictors` and `baselines`.
+    Args:
+        problem: As in `check_predictor`.
+        algorithm: An algorithm's name, or an Algorithm or its class.
+        **options: As in `check_predictor`. `predictors` and `baselines` choose its advisers, which
+            are otherwise the problem's default ones.
+
+    Raises:
+        ContractError: One of those checks fails, it turns whole advice into fractions without
+            declaring `fractional`, or its fractional cost is above its `bound` times DYNAMIC.
     """
     if isinstance(algorithm, str):
         algorithm = _run(problem, options).resolver().algorithm(algorithm)
@@ -72,12 +100,26 @@ def check_algorithm(problem: object, algorithm: object, **options: object) -> No
 
 
 def check_feasible(problem: object, predictor: object, **options: object) -> None:
-    """Every suggestion covers its row, and nothing raises."""
+    """Check that every decision serves its request.
+
+    Args:
+        problem, predictor, **options: As in `check_predictor`.
+
+    Raises:
+        ContractError: A decision does not cover its row, or the predictor raises.
+    """
     _entry(problem, predictor, options)
 
 
 def check_repeatable(problem: object, predictor: object, **options: object) -> None:
-    """The same seed gives the same decisions."""
+    """Check that the same seed gives the same decisions.
+
+    Args:
+        problem, predictor, **options: As in `check_predictor`.
+
+    Raises:
+        ContractError: Two runs differ, or `check_feasible` would fail.
+    """
     first, second = (_entry(problem, predictor, options) for _ in range(2))
     if step := _first_difference(first, second):
         raise ContractError(
@@ -87,7 +129,15 @@ def check_repeatable(problem: object, predictor: object, **options: object) -> N
 
 
 def check_online(problem: object, predictor: object, **options: object) -> None:
-    """Cutting the input short changes no earlier decision, unless it is a declared oracle."""
+    """Check that no decision depends on a later request. A declared oracle is exempt.
+
+    Args:
+        problem, predictor, **options: As in `check_predictor`.
+
+    Raises:
+        ContractError: Cutting the input short, which is tried at up to three places, changes an
+            earlier decision; or `check_feasible` would fail.
+    """
     whole = _entry(problem, predictor, options)
     steps = len(_decisions(whole))
     for limit in sorted({steps // 7, steps // 2, steps - 1} - {0}) * (not whole.oracle):
@@ -101,7 +151,16 @@ def check_online(problem: object, predictor: object, **options: object) -> None:
 
 
 def check_parameters(cls: type) -> None:
-    """The class has attrs fields for its parameters, and each default parses back from text."""
+    """Check that a class's parameters can be set from text, as on the command line.
+
+    Args:
+        cls: A problem's, predictor's, baseline's or algorithm's class.
+
+    Raises:
+        ContractError: It has annotated fields and lacks `@attrs.define`, or a default would not
+            come back the same when read from text.
+        PluginError: It has a `parameter` with no annotation, and lacks `@attrs.define`.
+    """
     declared = vars(cls).get("__annotations__", {})
     if "__attrs_attrs__" not in vars(cls) and issubclass(cls, tuple(BASES.values())):
         for name in (n for n, hint in declared.items() if "ClassVar" not in str(hint)):
@@ -121,9 +180,16 @@ def check_parameters(cls: type) -> None:
 
 
 def check_problem(problem: object, **options: object) -> None:
-    """There is a priced row for each request, the same each time and whatever comes later.
+    """Check a problem's parameters, its rows, and any `rounder` and `next_row` of its own.
 
-    A rounding gives whole decisions that cover the rows, and any `next_row` violated ones.
+    Args:
+        problem, **options: As in `check_predictor`.
+
+    Raises:
+        ContractError: `check_parameters` fails; there is not one Row for each request; a variable
+            has no cost; the rows differ between two runs, or depend on later requests; the
+            rounding gives no whole decision that covers a row; or `next_row` returns a row that
+            already holds.
     """
     run = _run(problem, options)
     check_parameters(type(run.problem))
@@ -184,6 +250,7 @@ def _decisions(entry: Entry) -> list[object]:
 
 
 def _first_difference(first: Entry, second: Entry) -> int:
+    """Give the first step at which the two decide differently, or 0 if there is none."""
     pairs = zip(_decisions(first), _decisions(second), strict=False)
     return next((step for step, (a, b) in enumerate(pairs, 1) if a != b), 0)
 

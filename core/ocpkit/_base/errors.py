@@ -18,7 +18,14 @@ class PluginError(OcpError):
 
 
 class PredictorError(InputError):
-    """A predictor or baseline raised an exception, or proposed something infeasible."""
+    """A predictor, baseline or algorithm raised an exception, or proposed something infeasible.
+
+    Args:
+        predictor: Its name in the output. It is kept as the attribute `predictor`.
+        step: The step, counted from 1, or 0 before the first. It is kept as the attribute `step`.
+        cause: What went wrong, in one line.
+        role: What the message calls it: "predictor", "baseline" or "algorithm".
+    """
 
     def __init__(self, predictor: str, step: int, cause: str, role: str = "predictor") -> None:
         super().__init__(predictor, step, cause, role)
@@ -36,7 +43,7 @@ class SolverError(OcpError):
 
 
 class OcpWarning(UserWarning):
-    """The run goes on, but its reader should know something."""
+    """The run goes on, but the user should know something, such as how a file was read."""
 
 
 def warn(message: str) -> None:

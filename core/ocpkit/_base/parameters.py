@@ -30,10 +30,37 @@ def parameter(
     file: bool = False,
     nested: bool = False,
 ) -> Any:
-    """Declare an attrs field with help text and a checked range or choice.
+    """Declare a parameter of a problem, predictor, baseline or algorithm.
 
-    `file` marks a path, so that sweeps hash the file and send it to their workers. `nested`
-    marks a field that holds another predictor: in text it takes the rest of the spec.
+    The class needs `@attrs.define`. A problem's parameters become flags, and the others' are set
+    as in `name:key=value`. Such text is converted by the annotation: int, float, bool or str.
+
+    Args:
+        default: The value when none is given. Without one the parameter is required.
+        help: What `--help` says about a problem's flag.
+        least, most: The range of a number, both ends included. It must also be finite.
+        choices: The only values that are allowed, apart from None.
+        file: Whether the value is a path. A sweep then hashes the file, and sends it to its
+            workers. In the library, data in memory may be given in its place.
+        nested: Whether the value is another predictor. In text it takes all that follows it,
+            so that the inner predictor can have parameters too.
+
+    Returns:
+        An attrs field. The class's constructor raises InputError for a value that is out of
+        range, or not among the choices.
+
+    Example:
+        >>> import attrs, ocpkit
+        >>> @attrs.define
+        ... class Noisy:
+        ...     sigma: float = ocpkit.parameter(1.0, "the size of the noise", least=0)
+        >>> Noisy()
+        Noisy(sigma=1.0)
+        >>> try:
+        ...     Noisy(sigma=-2)
+        ... except ocpkit.InputError as error:
+        ...     print(error)
+        sigma must be at least 0, not -2
     """
 
     def check(_: object, field: "attrs.Attribute[object]", value: object) -> None:

@@ -10,7 +10,13 @@ _PRECISION = 1e-9
 
 @attrs.frozen(init=False)
 class Bounds:
-    """A benchmark lies in [lower, upper]. Bounds within 1e-9 of each other, relatively, meet."""
+    """An interval that holds a value, such as an optimum that a solver had no time to find.
+
+    Attributes:
+        lower: The value is at least this. A negative bound is raised to 0. One that is above
+            `upper`, or within a relative 1e-9 of it, is set to `upper`.
+        upper: The value is at most this.
+    """
 
     lower: float
     upper: float
@@ -21,18 +27,29 @@ class Bounds:
 
     @property
     def exact(self) -> bool:
+        """Whether the two bounds are equal, so that the value is known."""
         return self.lower == self.upper
 
     def narrowed(self, lower: float = 0.0, upper: float = float("inf")) -> "Bounds":
-        """Take in further bounds on the same value. An exact value stays as it is."""
+        """Combine these bounds with others on the same value.
+
+        Args:
+            lower, upper: The other bounds.
+
+        Returns:
+            The tighter of each. Exact bounds are returned as they are.
+        """
         return self if self.exact else Bounds(max(self.lower, lower), min(self.upper, upper))
 
 
 @attrs.frozen
 class Optimum:
-    """Bounds on the integral optimum, the best solution found, and bounds on the LP optimum.
+    """What is known about an instance's offline optimum.
 
-    `solution` maps each variable that is taken to its value.
+    Attributes:
+        bounds: Bounds on the cost of the best whole solution.
+        solution: The best solution found, as the value of each variable that it takes.
+        relaxation: Bounds on the optimum of the linear relaxation, if any were found.
     """
 
     bounds: Bounds

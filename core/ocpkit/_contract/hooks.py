@@ -7,7 +7,11 @@ from ocpkit._contract.predictor import OnlineBaseline, Predictor
 from ocpkit._contract.problem import Problem
 
 hookimpl = pluggy.HookimplMarker("ocpkit")
-"""Marks a plugin's `ocp_problems`, `ocp_predictors`, `ocp_baselines` and `ocp_algorithms`."""
+"""The decorator that marks a plugin's hooks.
+
+A hook is a function named `ocp_problems`, `ocp_predictors`, `ocp_baselines` or `ocp_algorithms`.
+It takes no arguments, and returns a list of classes of that kind.
+"""
 
 BASES: dict[str, type] = {
     "problem": Problem,
@@ -15,12 +19,14 @@ BASES: dict[str, type] = {
     "baseline": OnlineBaseline,
     "algorithm": Algorithm,
 }
-"""The hook `ocp_{kind}s` returns subclasses of the kind's base."""
+"""The base class of each kind. The hook `ocp_{kind}s` returns subclasses of it."""
 
 _hookspec = pluggy.HookspecMarker("ocpkit")
 
 
 class Hooks:
+    """The hooks that a plugin may define, as pluggy wants them declared."""
+
     @_hookspec
     def ocp_problems(self) -> None:
         """Return subclasses of Problem."""

@@ -8,20 +8,21 @@ import attrs
 
 @attrs.frozen(eq=False)
 class Instance:
-    """The requests of one run, and what is known before they arrive.
+    """The requests of one run, and what is known before they arrive. `Problem.read` returns one.
 
-    requests: a sequence that can be sliced. Predictors see one item at a time.
-    costs: the variables' costs, as a sequence, a mapping or a function of the variable.
-    setting: what predictors may know in advance. It must not reveal the requests.
-    read_as: the format and columns that were read, for the output.
-    facts: numbers for the output. Over several inputs they are summed, except that keys
-        ending in `_ratio` or `_error` are averaged by steps, and `_size` takes the largest.
-    reference_ratios: ratios to OPT that plots draw beside the measured ones.
-    units: the unit of a fact, a detail or the "cost", such as "bytes". A ratio whose name starts
-        with `byte_` is averaged by the fact `requested_bytes`.
-    places: (x, y) for each variable that has a place; with them the report draws a map. They
-        are longitude and latitude if the unit of "places" is "degrees".
-    columns: more about each request, such as its own id, for `--decisions`.
+    Attributes:
+        requests: A sequence that can be sliced. Predictors see one item at a time.
+        costs: The variables' costs, as a sequence, a mapping or a function of the variable.
+        setting: What predictors may know in advance. It must not reveal the requests.
+        read_as: The format and columns that were read, for the output.
+        facts: Numbers for the output, by name. Over several inputs they are summed, except that
+            names ending in `_ratio` or `_error` are averaged by steps, and `_size` takes the
+            largest. A ratio that starts with `byte_` is averaged by the fact `requested_bytes`.
+        reference_ratios: Ratios to OPT that a sweep's plot draws beside the measured ones.
+        units: The unit of a fact, of an entry's detail or of the "cost", such as "bytes".
+        places: (x, y) for each variable that has a place. With them the report draws a map. They
+            are longitude and latitude if the unit of "places" is "degrees".
+        columns: Further columns for `--decisions`, such as ids, with an item for each request.
     """
 
     requests: Sequence[Any]

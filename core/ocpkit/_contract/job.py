@@ -1,4 +1,4 @@
-"""One instance and its line-up, as an engine receives them."""
+"""What an engine is given: one instance, and the predictors, baselines and algorithms to run."""
 
 import hashlib
 from collections.abc import Callable
@@ -22,19 +22,34 @@ A = TypeVar("A", bound=Predictor | OnlineBaseline | Algorithm, covariant=True)
 
 @attrs.frozen(eq=False)
 class Member(Generic[A]):
-    """A predictor, a baseline or an algorithm, under the name that the output gives it."""
+    """A predictor, a baseline or an algorithm as it takes part in one run.
+
+    Attributes:
+        name: Its name in the output, and its key in `Job.tracks`.
+        role: "predictor", "baseline" or "algorithm".
+        adviser: The Predictor, OnlineBaseline or Algorithm itself.
+        stream: The text from which, with the run's seed, its random numbers are derived. It holds
+            its role, its name without parameters, and how many of that name come before it. So
+            adding a member of another name does not change what this one draws.
+    """
 
     name: str
     role: str
     adviser: A
     stream: str
-    """What its random stream is derived from. It does not depend on who else runs."""
 
     @property
     def oracle(self) -> bool:
+        """Whether it is a predictor that sees the future."""
         return isinstance(self.adviser, Predictor) and bool(self.adviser.oracle)
 
     def rng(self, seed: int) -> np.random.Generator:
+        """Start its random numbers from the beginning.
+
+        Args:
+            seed: The run's seed. If the adviser has a whole number as its own `seed`, that is used
+                instead.
+        """
         own = getattr(self.adviser, "seed", None)
         return (
             np.random.default_rng(own) if isinstance(own, int) else random_stream(seed, self.stream)
@@ -46,23 +61,33 @@ Anyone: TypeAlias = Member[Predictor | OnlineBaseline | Algorithm]
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:
+    """Make a generator that depends on the seed and the purpose, and on nothing else."""
     digest = hashlib.sha256(f"{seed} {purpose}".encode(errors="replace")).digest()
     return np.random.default_rng(int.from_bytes(digest))
 
 
 @attrs.frozen(eq=False, kw_only=True)
 class Job:
-    """What `Problem.simulate` is asked to run.
+    """What `Problem.simulate` is asked to run. `ocpkit.run` and `ocpkit.live_job` make one.
 
-    predictors, baselines: members, each with a `name`, an `adviser` and an `oracle` flag.
-    algorithms: each algorithm's name, and the baselines that it leans on.
-    deciders: for each of those names, a member whose `adviser` is the Algorithm.
-    limits: for each guarded algorithm, its guard's Limits. The candidates are `advisers(name)`.
-    tracks: one for each member's name, to be filled.
-    benchmarks: those that are wanted. The engine bounds DYNAMIC, in `time_limit` seconds.
-    threads: how many the engine may use. Results must not depend on it.
-    optimum: solves the instance offline, at most once.
-    progress: takes the share of the work that is done, or None if that is unknown.
+    Attributes:
+        instance: The requests, and what is known in advance.
+        source: The input that the instance was read from.
+        costs: The cost of each variable.
+        predictors: The predictors, in the order of the output.
+        baselines: The baselines, with any that run only to advise an algorithm.
+        algorithms: For each algorithm's name, the baselines that it takes advice from.
+        deciders: For each of those names, the member whose `adviser` is the Algorithm.
+        limits: For each guarded algorithm's name, the Limits of its guard. The candidates that they
+            speak of are `advisers(name)`.
+        tracks: For each member's name, the Track that the engine must fill.
+        seed: The run's seed.
+        benchmarks: The names of those that are wanted. Only "dynamic" is the engine's task.
+        threads: How many the engine may use. Results must not depend on it.
+        time_limit: The seconds that bounding DYNAMIC may take.
+        drop_failed: Whether the run goes on without a predictor that fails; see `fail`.
+        optimum: Returns the offline Optimum, which it solves for on the first call.
+        progress: Takes the share of the work that is done, or None if that is unknown.
     """
 
     instance: Instance
@@ -83,11 +108,23 @@ class Job:
     progress: Callable[[float | None], None]
 
     def advisers(self, algorithm: str | None = None) -> list[Adviser]:
-        """List the predictors, and then the baselines: those that an algorithm leans on, or all."""
+        """List the predictors, and then the baselines.
+
+        Args:
+            algorithm: An algorithm's name, to list only the baselines that it takes advice from.
+        """
         return [*self.predictors, *(self.algorithms[algorithm] if algorithm else self.baselines)]
 
     def context(self, setting: object, member: Anyone | None = None) -> Context:
-        """Make a member's context, or a rounding's. Only an oracle's holds the future."""
+        """Make the Context to start a member or a rounding with.
+
+        Args:
+            setting: What it may know in advance, usually `instance.setting`.
+            member: Whom it is for. None is a rounding.
+
+        Returns:
+            A context with random numbers of its own. Only an oracle's holds the future.
+        """
         oracle = member is not None and member.oracle
         return Context(
             setting,
@@ -100,7 +137,19 @@ class Job:
         )
 
     def fail(self, member: Anyone, step: int, cause: Exception) -> None:
-        """Report a member's fault: raise, or warn and return if it is to be dropped."""
+        """Report that a member has failed, and note that in its track.
+
+        If this returns, a warning has been given, and the engine must go on without the member.
+
+        Args:
+            member: Who failed.
+            step: The step, counted from 1, or 0 before the first.
+            cause: What it raised, or an error that says what is wrong with its decision.
+
+        Raises:
+            PredictorError: The member cannot be dropped. Only a predictor can, under
+                `drop_failed`, and only if it is neither the incumbent nor the last one left.
+        """
         error = PredictorError(member.name, step, described(cause), member.role)
         self.tracks[member.name].failure = str(error)
         survivors = any(self.tracks[other.name].failure is None for other in self.predictors)

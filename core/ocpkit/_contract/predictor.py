@@ -17,9 +17,13 @@ from ocpkit.files import Source
 class Context:
     """What a predictor, baseline, algorithm or rounding knows before the first request.
 
-    `setting` is what the problem reveals in advance, `costs` maps a variable to its cost, and
-    `rng` is the only source of randomness that follows the run's seed. `open` makes a Source of
-    a path, read with the run's flags. `time_limit` is for any offline solving.
+    Attributes:
+        setting: What the problem reveals in advance: `Instance.setting`.
+        rng: The only source of randomness that follows the run's seed.
+        costs: The cost of each variable. Read it as `costs[variable]`, and do not iterate over it:
+            it may be filled only as variables are asked for.
+        open: Makes a Source of a path, to be read with the run's flags.
+        time_limit: The seconds that any offline solving may take.
     """
 
     setting: Any
@@ -32,14 +36,22 @@ class Context:
 
     @property
     def future(self) -> Sequence[Any]:
-        """Every request of the run. Only a declared oracle is given them."""
+        """Every request of the run.
+
+        Raises:
+            PluginError: This is not the context of a declared oracle.
+        """
         if self._future is None:
             raise PluginError(_NOT_AN_ORACLE)
         return self._future
 
     @property
     def optimum(self) -> Optimum:
-        """The best offline solution found in the time limit. Only a declared oracle gets it."""
+        """The best offline solution found in the time limit, with bounds on the optimum.
+
+        Raises:
+            PluginError: This is not the context of a declared oracle.
+        """
         if self._optimum is None:
             raise PluginError(_NOT_AN_ORACLE)
         return self._optimum()
@@ -51,14 +63,33 @@ _NOT_AN_ORACLE = "only an oracle may see the future; declare `oracle = True` on 
 class Predictor(ABC):
     """Sees one request at a time and proposes how to serve it.
 
-    A subclass's attrs fields are its parameters. Each run works on a deep copy, so state kept
-    on `self` never leaks from one run into the next. A field named `seed` that is not None
-    fixes `context.rng`, whatever the run's seed.
+    A subclass writes `predict`, and its attrs fields are its parameters. Each run works on a deep
+    copy, so state kept on `self` does not leak from one run into the next. An object that cannot be
+    copied, because it holds a lock or a file, is shared. A field named `seed` that holds a whole
+    number fixes `context.rng`, whatever the run's seed.
+
+    Attributes:
+        name: What users and the output call it.
+        problem: The name of the problem that it serves, or "*" for any.
+
+    Example:
+        >>> import ocpkit
+        >>> class Cheapest(ocpkit.Predictor):
+        ...     name = "cheapest"
+        ...     problem = "covering"
+        ...
+        ...     def start(self, context):
+        ...         self.costs = context.costs
+        ...
+        ...     def predict(self, request):
+        ...         return min(request.row.coefficients, key=lambda i: self.costs[i])
+        >>> instance = {"costs": [1, 2, 4], "rows": [[1, 1, 0], [0, 1, 1]], "suggestions": {}}
+        >>> ocpkit.run("covering", instance, predictors=[Cheapest])["cheapest"].cost
+        3.0
     """
 
     name: ClassVar[str]
     problem: ClassVar[str]
-    """The name of the problem that it serves, or "*" for any."""
 
     @property
     def oracle(self) -> bool:
@@ -66,26 +97,63 @@ class Predictor(ABC):
         return False
 
     def start(self, context: Context) -> None:  # noqa: B027
-        """Prepare for a run. Called once, before the first request."""
+        """Prepare for a run. It is called once, before the first request.
+
+        Args:
+            context: What is known in advance, and the source of randomness.
+        """
 
     @abstractmethod
     def predict(self, request: Any) -> object:
-        """Return a decision that serves the request, in the form that the problem documents."""
+        """Propose how to serve the next request.
+
+        If it raises, or the decision does not serve the request, the run stops with a
+        PredictorError. With `drop_failed` the run goes on without this predictor.
+
+        Args:
+            request: The next item of the instance's requests.
+
+        Returns:
+            A decision, in the form that the problem documents. Unless that says otherwise, it is a
+            variable, a list or set of variables, or a mapping from variables to values.
+        """
 
 
 class OnlineBaseline(ABC):
-    """An online algorithm that uses no predictions. `robust` and `auto` fall back on it."""
+    """An online algorithm that uses no predictions. `robust` and `auto` fall back on it.
+
+    A subclass writes `decide`. It has parameters, and is copied for each run, as a Predictor is.
+
+    Attributes:
+        name: What users and the output call it.
+        problem: The name of the problem that it serves, or "*" for any.
+        ratio: Its competitive ratio against OPT, in words, with the conditions for it to hold.
+        fractional: Whether its decisions are fractional, and so go through the problem's rounding.
+    """
 
     name: ClassVar[str]
     problem: ClassVar[str]
     ratio: ClassVar[str]
-    """Its competitive ratio against OPT, in words, with the conditions under which it holds."""
     fractional: ClassVar[bool] = False
-    """Whether its decisions are fractional, and so go through the problem's rounding."""
 
     def start(self, context: Context) -> None:  # noqa: B027
-        """Prepare for a run. Called once, before the first request."""
+        """Prepare for a run. It is called once, before the first request.
+
+        Args:
+            context: What is known in advance, and the source of randomness.
+        """
 
     @abstractmethod
     def decide(self, request: Any, row: Row) -> object:
-        """Return a decision that serves the request, in the same form as a predictor's."""
+        """Serve the next request.
+
+        If it raises, or the decision does not serve the request, the run stops with a
+        PredictorError.
+
+        Args:
+            request: The next item of the instance's requests.
+            row: The constraint to cover. A problem whose own engine builds no rows passes None.
+
+        Returns:
+            A decision, in the same form as a predictor's.
+        """

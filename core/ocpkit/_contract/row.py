@@ -12,7 +12,7 @@ from ocpkit.files._amounts import LARGEST, amount_fault
 
 Variable: TypeAlias = Hashable
 Vector: TypeAlias = Mapping[Any, float]
-"""A value for each variable. Mapping is invariant in its keys, so Hashable would refuse str."""
+"""A value for each variable. With Hashable keys, type checkers would refuse a dict[str, float]."""
 Values: TypeAlias = dict[Variable, float]
 
 SLACK = 1e-9
@@ -60,11 +60,30 @@ def _checked(vector: Any, what: str) -> Values:
 
 @attrs.frozen(init=False, eq=False)
 class Row:
-    """One request, as the constraint Σ coefficients[i]·y[i] ≥ rhs over variables in [0, 1].
+    """One request, as the constraint Σ coefficients[i]·y[i] ≥ rhs over variables y in [0, 1].
 
-    With `service_costs` the row has box constraints: the request gets variables x[i] ≤ y[i] of
-    its own, the constraint is on them, and x[i] costs service_costs[i] a unit. A variable is
-    any hashable label. In the paper the coefficients are a, and the service costs d.
+    A variable is any hashable label. In the paper the coefficients are a, and the service costs d.
+
+    Args:
+        coefficients: A mapping from variables to numbers, or a dense or sparse vector, whose
+            positions are then the variables. It is kept as a mapping, without the zeros.
+        rhs: The right-hand side.
+        service_costs: In the same forms. With them the row has box constraints: the request gets
+            variables x[i] ≤ y[i] of its own, the constraint is on those, and x[i] costs
+            service_costs[i] a unit.
+
+    Raises:
+        InputError: A number is negative, not finite or out of range; the row is not covered even
+            with every variable at 1; or one of its variables lacks a service cost. The range of a
+            coefficient or `rhs` other than 0 is from 1e-50 to 1e50.
+
+    Example:
+        >>> import ocpkit
+        >>> row = ocpkit.Row({"ann": 1, "bo": 1, "cy": 2}, rhs=2)
+        >>> row.covered({"ann": 1, "cy": 0.25})
+        1.5
+        >>> row.holds({"ann": 1}), row.holds({"cy": 1})
+        (False, True)
     """
 
     coefficients: Vector
@@ -99,38 +118,47 @@ class Row:
     def lazy(
         cls, coefficients: Vector, service_costs: Vector, order: Callable[[], Iterable[Variable]]
     ) -> "Row":
-        """Make a row with box constraints and rhs 1 from mappings that are never copied or checked.
+        """Make a row with box constraints and rhs 1 that is too large to build.
 
-        `order` stands in for `nearest_first`. Algorithms read it only as far as they need, so a
-        step's time does not depend on the number of variables.
+        The mappings are never copied or checked, so they may work out their values on demand.
+
+        Args:
+            coefficients: A positive number for each variable of the row.
+            service_costs: The service cost of each of those variables.
+            order: Gives the variables as `nearest_first` would. Algorithms read only as far as they
+                need, so a step's time does not depend on the number of variables.
         """
         row = cls.__new__(cls)
         row.__attrs_init__(coefficients, 1.0, service_costs, order)
         return row
 
     def _lowered(self, rhs: float) -> "Row":
+        """Give the same row with a smaller right-hand side, without checking it again."""
         row = Row.__new__(Row)
         row.__attrs_init__(self.coefficients, rhs, self.service_costs, self._order)
         return row
 
     def covered(self, values: Vector) -> float:
-        """Give the row's left-hand side at these values."""
+        """Give the left-hand side at `values`, a mapping in which a missing variable is 0."""
         a = self.coefficients
         return math.fsum([a.get(i, 0.0) * z for i, z in values.items()])
 
     def holds(self, values: Vector) -> bool:
-        """Say whether these values cover the row, to within rounding error."""
+        """Say whether `values` cover the row, or fall short by at most 1e-9 of `rhs`."""
         return self.covered(values) >= self.rhs * (1 - SLACK)
 
     def service_cost(self, values: Vector) -> float:
-        """Give what it costs to serve the row by these values: 0 without box constraints."""
+        """Give the cost of serving the row with `values` as x. It is 0 without box constraints."""
         if (service := self.service_costs) is None:
             return 0.0
-        # Equal values must cost the same in any order, or following would seem to cost extra.
+        # An exact sum does not depend on the order, so whoever copies a suggestion pays the same.
         return math.fsum([service.get(i, 0.0) * z for i, z in values.items()])
 
     def nearest_first(self) -> Iterable[Variable]:
-        """List the variables by service cost per unit of coverage, cheapest first."""
+        """List the variables by service cost per unit of coverage, cheapest first.
+
+        Without box constraints they come in the order of `coefficients`.
+        """
         if self._order:
             return self._order()
         service_costs = self.service_costs
@@ -140,7 +168,7 @@ class Row:
 
 
 class Costs(Values):
-    """The cost of each variable, checked once. A function is asked when a variable first shows."""
+    """The cost of each variable, checked once. A function is called on a variable's first use."""
 
     def __init__(self, costs: Any) -> None:
         self._function: Callable[[Any], float] | None = costs if callable(costs) else None
@@ -187,7 +215,7 @@ def is_whole(values: Vector) -> bool:
 
 
 def _slip(values: Vector) -> str:
-    """Name the usual causes of a suggestion that misses its row."""
+    """Give the end of an error message that names a common mistake, if the values show one."""
     if None in values:
         return "; did it return nothing?"
     return "; a tuple is one variable, so list several" * any(type(i) is tuple for i in values)

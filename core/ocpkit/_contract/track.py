@@ -1,4 +1,4 @@
-"""The running record of one row of the result."""
+"""Where an engine records what one predictor, baseline or algorithm pays and decides."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,16 +13,27 @@ _LABELS = ("requests", "decisions")
 
 
 class Track:
-    """Collects one predictor's, baseline's or algorithm's costs, a block of steps at a time.
+    """Collects the costs of one predictor, baseline or algorithm, a block of steps at a time.
 
-    details: figures for the output, combined over inputs as `Instance.facts` are.
-    advisers: the names of the columns of the trust that is added.
-    bound, additive: the fractional cost is proved at most bound·DYNAMIC + additive.
-    adviser_bound: what is paid is proved at most this multiple of the cheapest adviser's cost.
-    failure: why a predictor was dropped.
-    purchases: columns with each "variable" that was bought, the step at which it was "bought", the
-        "requests" that it served, its "cost", and with box constraints the cost of that "service".
-    decode: turns the recorded requests and decisions into the user's labels.
+    `Job.tracks` has one for each member. An engine calls `add` as it goes, and sets any of the
+    attributes from `details` on. The track then becomes an `Entry` of the result.
+
+    Args:
+        capacity: How many steps to record. A longer run keeps evenly spaced steps, and no requests
+            or decisions. With 0 only the totals are kept.
+
+    Attributes:
+        steps: The number of steps added so far.
+        totals: Their "cost" and their "fractional_cost", for those of the two that were added.
+        details: Figures for the output, combined over inputs as `Instance.facts` are.
+        advisers: The names of the columns of the trust that is added.
+        bound, additive: The fractional cost is proved to be at most bound·DYNAMIC + additive.
+        adviser_bound: The cost is proved to be at most this multiple of the cheapest adviser's.
+        failure: Why a predictor was dropped. `Job.fail` sets it.
+        purchases: What was bought, as columns with an item for each variable: the "variable", the
+            step at which it was "bought", the number of "requests" that it served, its "cost", and
+            with box constraints the cost of that "service".
+        decode: Turns an array of recorded requests or decisions into the user's labels.
     """
 
     def __init__(self, capacity: float) -> None:
@@ -37,22 +48,22 @@ class Track:
         self.purchases: dict[str, list[object]] | None = None
         self.decode: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray
         self._capacity = capacity
-        self._stride = 1
+        self._stride = 1  # Every so many steps one is kept. It doubles when the record is full.
         self._kept: dict[str, list[NDArray[np.generic]]] = {}
         self._last: dict[str, NDArray[np.generic]] = {}
 
     @property
     def recording(self) -> bool:
-        """Whether trust and decisions are wanted."""
+        """Whether more than the totals is kept. If not, an engine need not pass the trust."""
         return self._capacity > 0
 
     @property
     def keeps_decisions(self) -> bool:
-        """A run that has grown too long for the record keeps none."""
+        """Whether requests and decisions are still kept. If not, an engine need not pass them."""
         return self.recording and self._stride == 1
 
     def has_room_for(self, steps: int) -> bool:
-        """Say whether a run of this length keeps its decisions."""
+        """Say whether a run of so many `steps` would keep its requests and decisions to the end."""
         return steps <= self._capacity
 
     def add(
@@ -64,7 +75,16 @@ class Track:
         requests: NDArray[np.generic] | None = None,
         decisions: NDArray[np.generic] | None = None,
     ) -> None:
-        """Append a block of steps. Each argument has one item for each step."""
+        """Append a block of one or more steps.
+
+        Each argument has one item for each step. At least one of the two costs is needed.
+
+        Args:
+            cost: What the whole decision of each step costs. True counts as 1.
+            fractional_cost: What each step adds to the cost of the fractional solution.
+            trust: A row of weights for each step, with a column for each of `advisers`.
+            requests, decisions: In any form that `decode` turns into labels.
+        """
         series: dict[str, NDArray[Any]] = {}
         for key, values in (("cost", cost), ("fractional_cost", fractional_cost)):
             if values is None:
@@ -80,7 +100,7 @@ class Track:
             elif series[key].dtype == bool:
                 self.totals[key] = total + int(np.count_nonzero(values))
             else:
-                # NumPy adds in pairs, but has to subtract in order.
+                # NumPy's sum adds pairwise, but its subtraction goes in step order.
                 negated = np.subtract.reduce(series[key], dtype=np.float64, initial=-total)
                 self.totals[key] = 0.0 - float(negated)
         first = self.steps
@@ -102,14 +122,14 @@ class Track:
             self._last[key] = block[-1:].copy()
 
     def declare_fractional(self) -> None:
-        """Refile what was added as `cost`, once some decision has turned out not to be whole."""
+        """Count all `cost` added so far as `fractional_cost`, once a decision is not whole."""
         records: list[dict[str, Any]] = [self.totals, self._kept, self._last]
         for record in records:
             if "cost" in record:
                 record["fractional_cost"] = record.pop("cost")
 
     def series(self) -> dict[str, NDArray[Any]]:
-        """Return what was recorded, with `steps` for the step that each item belongs to."""
+        """Return the recorded arrays by the names that `Series` gives them, or {} if none."""
         if not self._kept:
             return {}
         series = {key: np.concatenate(blocks) for key, blocks in self._kept.items()}

@@ -47,15 +47,36 @@ def sweep(
     progress: Progress | None = None,
     **options: object,
 ) -> Sweep:
-    """Run every combination of the values in `vary`, each with `repeat` seeds.
+    """Repeat a run for every combination of some values, each with several seeds.
 
-    vary: lists of values by name: an option of the problem, a parameter of the predictors or
-        algorithms (`sigma`, or `noisy-belady.sigma` for one kind), or `k`, the predictors' number.
-    jobs, scheduler: local processes, or the address of a Dask scheduler.
-    results: a folder that stores each cell as it finishes. A rerun does only what is missing.
-    options: anything else that `run` takes, but for `record`.
+    Each such run is a *cell*. A cell that fails gives a warning, and keeps its `error`.
 
-    A cell that fails is warned of, and keeps its `error`. If all fail, the error is raised.
+    Args:
+        problem, input, plugins, progress: As in `run`.
+        vary: A list of values for each name to vary. A name is an option of the run or of the
+            problem; a parameter of the predictors or algorithms (`sigma`, or `noisy-belady.sigma`
+            for one kind only); or `k`, the number of predictors.
+        repeat: The number of seeds, from the option `seed` up.
+        jobs: The number of local processes.
+        scheduler: The address of a Dask scheduler to run the cells on, in place of `jobs`.
+        results: A folder that stores each cell as it finishes. A rerun does only what is missing.
+        **options: Anything else that `run` takes, except `record`.
+
+    Returns:
+        The sweep, with every cell.
+
+    Raises:
+        InputError: An argument is wrong, the folder cannot be written, or no scheduler answers.
+        OcpError: Every cell failed. The error is that of the first to fail, and is an InputError
+            if that was one.
+
+    Example:
+        >>> import ocpkit
+        >>> found = ocpkit.sweep("covering", vary={"experts": [2, 4]}, repeat=3, benchmarks=[])
+        >>> len(found.cells), found.cells[-1].name
+        (6, 'experts=4, seed=2')
+        >>> [(row["experts"], row["runs"]) for row in found.rows() if row["name"] == "ocp"]
+        [(2, 3), (4, 3)]
     """
     how = {"repeat": repeat, "jobs": jobs, "scheduler": scheduler, "results": results}
     request = Request.of(problem, inputs_of(input), {**options, "plugins": plugins})

@@ -21,10 +21,17 @@ _PATHS = ("output", "decisions", "plot", "report", "results", "solution")
 
 
 def read_experiment(path: str | os.PathLike[str]) -> Record:
-    """Return the keyword arguments for `sweep` that a TOML file holds.
+    """Read an experiment from a TOML file, to run it as `ocpkit.sweep(**read_experiment(path))`.
 
-    Paths are relative to the file, and `input` may use wildcards. Keys that name the command
-    line's outputs are left out.
+    Args:
+        path: The file. Paths in it are relative to it, and its `input` may use wildcards. Any
+            plugin files that it names are loaded, which runs their code.
+
+    Returns:
+        Keyword arguments for `sweep`. Keys that name the command line's outputs are left out.
+
+    Raises:
+        InputError: The file cannot be read, is not valid TOML, or has a value of the wrong kind.
     """
     return {key: value for key, value in load(path).items() if key not in OUTPUTS}
 

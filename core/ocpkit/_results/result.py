@@ -23,11 +23,19 @@ SCHEMA = 1
 
 @attrs.frozen(kw_only=True)
 class Series:
-    """One row of a result over time. Item i of each array belongs to step `steps[i]`.
+    """How one entry of a result did over time. Item i of each array belongs to step `steps[i]`.
 
-    `cost` and `fractional_cost` are cumulative. `trust` has a column for each of `advisers`.
-    `requests` has each request's `label` if it has one, or else the request itself.
-    An array is None where the row has no such thing, or where it was not recorded.
+    An array is None where the entry has no such thing, or where it was not recorded.
+
+    Attributes:
+        steps: The recorded steps, counted from 1. A long run keeps evenly spaced ones, and the
+            last; see `record` in `ocpkit.run`.
+        cost: The cost of whole decisions so far.
+        fractional_cost: The cost of the fractional solution so far.
+        trust: An algorithm's weights, with a row for each step and a column for each adviser.
+        requests: Each request's `label` if it has one, or else the request itself.
+        decisions: What was decided at each step.
+        advisers: The names of the columns of `trust`.
     """
 
     steps: NDArray[np.int64] = attrs.field(eq=attrs.cmp_using(np.array_equal))
@@ -45,13 +53,26 @@ class Series:
 
 @attrs.frozen(kw_only=True)
 class Entry:
-    """How one predictor, baseline or algorithm did.
+    """How one predictor, baseline or algorithm did: one line of a result's table.
 
-    `cost` is that of whole decisions and `fractional_cost` that of the fractional solution.
-    The fractional cost is proved to be at most bound·DYNAMIC + additive. What is `paid` is proved
-    to be, at every step, at most `adviser_bound` times the cost of the cheapest of its advisers
-    that decide as it does, and at most 1 + `margin` times that of the `incumbent`. An algorithm
-    counts as an `oracle` when one of its predictors is.
+    Attributes:
+        name: Its name in the output, and its key in the result.
+        role: "predictor", "baseline" or "algorithm".
+        cost: The cost of its whole decisions. None if it decides in fractions, or was dropped.
+        fractional_cost: The cost of its fractional solution, if it has one.
+        oracle: Whether it sees the future. An algorithm does if one of its predictors does.
+        bound, additive: The fractional cost is proved to be at most bound·DYNAMIC + additive.
+            `bound` is None where nothing is proved.
+        baselines: The names of the baselines that an algorithm takes advice from.
+        failure: Why a predictor was dropped, or None.
+        details: The problem's own figures by name, such as a miss ratio.
+        adviser_bound: At every step, `paid` is proved to be at most this multiple of the cost of
+            the cheapest adviser. Whole decisions are compared only with advisers that make whole
+            ones. None without the guard.
+        incumbent, margin: At every step, `paid` is proved to be at most 1 + margin times the cost
+            of the adviser named `incumbent`. Both are None if there is no incumbent.
+        series: The figures over time, or None if they were not recorded.
+        summary: One sentence on a baseline or an algorithm, for the table's legend.
     """
 
     name: str
@@ -79,9 +100,41 @@ class Entry:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Result:
-    """Everything that a run found. `result["auto"]` is the entry of that name.
+    """Everything that a run found. Printing it gives the table that `ocp-run` shows.
 
     With several inputs the figures are sums, and `runs` holds a Result for each input.
+
+    Attributes:
+        problem: The problem's name.
+        steps: The number of requests.
+        benchmarks: Bounds on those of "opt", "opt_lp", "static" and "dynamic" that were found.
+        results: The entries: predictors, then baselines, then algorithms. `result["auto"]` is the
+            entry of that name.
+        input: The input's name.
+        synthetic: Whether the problem generated the instance.
+        seed: The run's seed.
+        options: Those of the problem's options that are numbers, text or paths.
+        read_as, facts, reference_ratios, units: As in `Instance`.
+        places: (x, y) for each variable that has a place, by the variable as text.
+        hints: Sentences on what the user might try.
+        runs: The result of each input if there are several, and otherwise empty.
+        columns: As in `Instance`. It is empty unless decisions were recorded.
+
+    Example:
+        >>> import ocpkit
+        >>> instance = {
+        ...     "costs": [1, 2, 4],
+        ...     "rows": [[1, 1, 0], [0, 1, 1]],
+        ...     "suggestions": {"ends": [[1, 0, 0], [0, 0, 1]]},
+        ... }
+        >>> result = ocpkit.run("covering", instance)
+        >>> result["ends"].series.cost.tolist()
+        [1.0, 5.0]
+        >>> result.ratio(result["ends"].cost)
+        Bounds(lower=2.5, upper=2.5)
+        >>> result.save("result.json")
+        >>> ocpkit.Result.load("result.json")["ends"].cost
+        5.0
     """
 
     problem: str
@@ -102,6 +155,7 @@ class Result:
     columns: Mapping[str, Sequence[object]] = attrs.field(factory=dict, eq=False)
 
     def __getitem__(self, name: str) -> Entry:
+        """Return the entry called `name`, or raise InputError with the names that there are."""
         for entry in self.results:
             if entry.name == name:
                 return entry
@@ -110,7 +164,17 @@ class Result:
         raise unknown("row", name, (entry.name for entry in self.results))
 
     def ratio(self, cost: float, benchmark: str = "opt") -> Bounds | None:
-        """Bound cost / benchmark. None if the benchmark is absent, or may be 0 under a cost."""
+        """Divide a cost by a benchmark.
+
+        Args:
+            cost: Any cost, such as an entry's `paid`.
+            benchmark: A key of `benchmarks`.
+
+        Returns:
+            Bounds on the ratio, which are exact if the benchmark is. 0 over 0 counts as 1. None if
+            the run lacks that benchmark, or if the benchmark's lower bound is too near 0 to
+            divide by.
+        """
         bounds = self.benchmarks.get(benchmark)
         if bounds is not None and bounds.upper == cost == 0:
             return Bounds(1, 1)
@@ -119,15 +183,30 @@ class Result:
         return Bounds(cost / bounds.upper, cost / bounds.lower)
 
     def solution(self, name: str | None = None) -> list[Record]:
-        """List what a row has bought, such as the open sites. By default it is the main one."""
+        """List what an entry has bought, such as the open sites, in the order of purchase.
+
+        Args:
+            name: The entry's name. By default it is the algorithm that the table's closing
+                sentence is about, or the cheapest entry if no algorithm ran.
+
+        Returns:
+            A record for each variable: the step at which it was bought, the requests that it
+            served and its cost, under keys in the problem's own words. With several inputs each
+            record also names its `input`.
+
+        Raises:
+            InputError: There is no such entry, or it has no such list, as when its decisions are
+                fractions.
+        """
         if self.runs:
             return [{"input": run.input, **row} for run in self.runs for row in run.solution(name)]
         return self._bought(name)[1].rows()
 
     def _main(self) -> Entry:
-        """Pick the algorithm to speak of: guarded, or leaning on baselines, or the last.
+        """Pick the entry that the output is mainly about.
 
-        With no algorithm it is the cheapest row.
+        That is a guarded algorithm if there is one, or else one that has baselines, or else any.
+        Among equals it is the last. With no algorithm it is the cheapest entry.
         """
         algorithms = [entry for entry in reversed(self.results) if entry.role == "algorithm"]
         if not algorithms:
@@ -137,6 +216,7 @@ class Result:
         )
 
     def _bought(self, name: str | None) -> tuple[Entry, Solution]:
+        """Give an entry and its list of purchases, or explain why it has none."""
         if name is not None and name.lower() in self.benchmarks:
             raise InputError(f"{name} has no list; run a predictor that follows it, and name that")
         entry = self._main() if name is None else self[name]
@@ -151,7 +231,11 @@ class Result:
         return entry, entry._solution
 
     def to_dict(self, *, series: bool = False) -> Record:
-        """Return the JSON form, with the arrays over time if `series` is set."""
+        """Return the result as the dicts and lists that `ocp-run --format json` prints.
+
+        Args:
+            series: Whether to add the arrays over time, what was bought, `places` and `columns`.
+        """
         record: dict[str, object] = {"schema": SCHEMA, **attrs.asdict(self, recurse=False)}
         record["benchmarks"] = {name: attrs.asdict(b) for name, b in self.benchmarks.items()}
         record["results"] = [self._entry_dict(entry, series) for entry in self.results]
@@ -181,7 +265,12 @@ class Result:
         }
 
     def rows(self) -> list[Record]:
-        """Return flat records: one for each entry, then one for each benchmark."""
+        """Return the records that `ocp-run --format csv` prints.
+
+        There is one for each entry, and then one for each benchmark. All have the same keys. A
+        ratio is None unless it is exact, and its bounds are under keys that end in `_lower` and
+        `_upper`.
+        """
         rows = []
         for entry in self.results:
             row = {key: getattr(entry, key) for key in ("name", "role", "cost", "fractional_cost")}
@@ -202,7 +291,11 @@ class Result:
         return [plain({**row, "adviser_bound": proved.get(row["name"])}) for row in rows]
 
     def to_frame(self) -> Any:
-        """Return `rows` as a pandas DataFrame."""
+        """Return `rows` as a pandas DataFrame.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
         return frame(self.rows())
 
     def to_latex(self) -> str:
@@ -210,20 +303,52 @@ class Result:
         return views.latex(self)
 
     def save(self, path: Path) -> None:
-        """Write versioned JSON, with the arrays over time, whole or not at all."""
+        """Write the result as JSON for `load`, with the arrays over time and what was bought.
+
+        Args:
+            path: The file. It is written whole or not at all.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         write_whole(path, json.dumps(self.to_dict(series=True), allow_nan=False))
 
     def plot(self, path: Path) -> None:
-        """Draw cumulative cost against the benchmarks, as PNG, SVG or PDF."""
+        """Draw each entry's cumulative cost, with the benchmarks.
+
+        Args:
+            path: The file, whose name ends in .png, .svg or .pdf.
+
+        Raises:
+            InputError: The name ends otherwise, the file cannot be written, or the result has no
+                costs over time.
+        """
         views.plot(self, path)
 
     def report(self, path: Path) -> None:
-        """Write one self-contained HTML page."""
+        """Write the table and the plots as one self-contained HTML page.
+
+        Args:
+            path: The file.
+
+        Raises:
+            InputError: The file cannot be written, or the result has no costs over time.
+        """
         views.report(self, path)
 
     @classmethod
     def load(cls, path: Path) -> "Result":
-        """Read what `save` or `ocp-run --format json` wrote."""
+        """Read a result.
+
+        Args:
+            path: A file that `save` or `ocp-run --format json` wrote.
+
+        Returns:
+            The result. Only a file from `save` has the arrays over time and what was bought.
+
+        Raises:
+            InputError: The file cannot be read, is no result, is damaged, or needs a later ocpkit.
+        """
         source = Source(path)
         record = source.json()
         try:
@@ -233,7 +358,14 @@ class Result:
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> "Result":
-        """Undo `to_dict`. Keys that this version does not know are ignored."""
+        """Make a result from its JSON form.
+
+        Args:
+            record: What `to_dict` returned. Keys that this version does not know are ignored.
+
+        Raises:
+            InputError: The record is no result, is damaged, or needs a later ocpkit.
+        """
         check_schema(record)
         try:
             values = _known(cls, record)

@@ -24,7 +24,14 @@ _PASSED_OVER = ("name", "role", "oracle", "failure", "input", "synthetic")
 
 @attrs.frozen(kw_only=True)
 class Cell:
-    """One run of a sweep. It has a `result`, or else an `error`."""
+    """One run of a sweep.
+
+    Attributes:
+        values: The value of each varied name in this run.
+        seed: Its seed.
+        result: What it found, with no arrays over time. None if it failed or has not finished.
+        error: Why it has no result, or None.
+    """
 
     values: Mapping[str, Any]
     seed: int
@@ -33,13 +40,20 @@ class Cell:
 
     @property
     def name(self) -> str:
+        """What messages call it, such as "k=4, seed=0"."""
         pairs = {**self.values, "seed": self.seed}
         return ", ".join(f"{key}={value}" for key, value in pairs.items())
 
 
 @attrs.frozen(kw_only=True, repr=False)
 class Sweep:
-    """`axes` has the values that were varied, by name, and `cells` each run in their order."""
+    """Everything that a sweep found. Printing it gives a table of the means over the seeds.
+
+    Attributes:
+        problem: The problem's name.
+        axes: The values of each varied name.
+        cells: Every run. The first name's value changes slowest, and the seed fastest.
+    """
 
     problem: str
     axes: Mapping[str, Sequence[Any]]
@@ -47,13 +61,16 @@ class Sweep:
 
     @property
     def failures(self) -> list[Cell]:
+        """The cells that have an error and no result."""
         return [cell for cell in self.cells if cell.error is not None]
 
     def rows(self) -> list[Record]:
-        """Return one record for each combination of values and each row of its results.
+        """Return the records that `ocp-run --format csv` prints.
 
-        Every figure of `Result.rows` becomes its mean over the seeds, and is None unless all
-        seeds have it. `X_ci` is the half-width of the 95% Student interval for the mean of X.
+        There is one for each combination of values and each entry or benchmark. `runs` counts its
+        seeds, without those in which it failed. Every figure of `Result.rows` becomes its mean over
+        these, and is None unless all have it. `X_ci` is the half-width of the 95% Student interval
+        for the mean of X.
         """
         samples = defaultdict(list)
         for cell in self.cells:
@@ -74,7 +91,11 @@ class Sweep:
         return rows
 
     def to_frame(self) -> Any:
-        """Return `rows` as a pandas DataFrame."""
+        """Return `rows` as a pandas DataFrame.
+
+        Raises:
+            InputError: pandas is not installed.
+        """
         return frame(self.rows())
 
     def to_dict(self) -> Record:
@@ -87,24 +108,64 @@ class Sweep:
         return plain({**head, "rows": self.rows(), "cells": cells})
 
     def to_latex(self, metric: str | None = None) -> str:
-        """Return a table for LaTeX's booktabs, with the best of each setting in bold."""
+        """Return a table for LaTeX's booktabs, with the best of each setting in bold.
+
+        Args:
+            metric: The figure of `rows` to show, such as "cost". By default it is the ratio to
+                OPT, or failing that a ratio of the problem's own, or the cost. An unknown one
+                gives a warning, and the default.
+        """
         return views.latex(self, metric)
 
     def save(self, path: Path) -> None:
-        """Write versioned JSON, whole or not at all."""
+        """Write the sweep as JSON for `load`.
+
+        Args:
+            path: The file. It is written whole or not at all.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         write_whole(path, json.dumps(self.to_dict(), allow_nan=False))
 
     def plot(self, path: Path, metric: str | None = None) -> None:
-        """Draw a figure of `rows` against the first axis, as PNG, SVG or PDF."""
+        """Draw a metric against the first axis, with a panel for each setting of the others.
+
+        Args:
+            path: The file, whose name ends in .png, .svg or .pdf.
+            metric: As in `to_latex`.
+
+        Raises:
+            InputError: The name ends otherwise, the file cannot be written, or there would be more
+                than 24 panels.
+        """
         views.plot(self, path, metric)
 
     def report(self, path: Path, metric: str | None = None) -> None:
-        """Write one self-contained HTML page."""
+        """Write the table and the plot as one self-contained HTML page.
+
+        Args:
+            path: The file.
+            metric: As in `to_latex`.
+
+        Raises:
+            InputError: The file cannot be written, or the plot would have more than 24 panels.
+        """
         views.report(self, path, metric)
 
     @classmethod
     def load(cls, path: Path) -> "Sweep":
-        """Read a results folder, or what `save` or `ocp-run --format json` wrote."""
+        """Read a sweep.
+
+        Args:
+            path: A results folder, or a file that `save` or `ocp-run --format json` wrote.
+
+        Returns:
+            The sweep. Cells that a folder does not hold yet are among its `failures`.
+
+        Raises:
+            InputError: It cannot be read, is no sweep, is damaged, or needs a later ocpkit.
+        """
         source, store = Source(path), Store(path) if os.path.isdir(path) else None
         record = store.index() if store else source.json()
         try:
@@ -134,6 +195,7 @@ class Sweep:
 
 
 def _half_width(numbers: Sequence[float]) -> float | None:
+    """Give the half-width of the 95% Student interval for the mean, or None for one number."""
     if len(numbers) < 2:
         return None
     from scipy.special import stdtrit

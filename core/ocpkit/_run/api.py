@@ -31,16 +31,42 @@ def run(
 ) -> Result:
     """Run predictors, baselines and algorithms on a problem, and compare them with benchmarks.
 
-    problem: a name, or a Problem.
-    input: a path, a list of paths, or data in memory. None is the problem's synthetic instance.
-    predictors, baselines, algorithms: names with parameters, classes or objects. A predictor may
-        be a plain function.
-    benchmarks: names. For these four, None is the default and [] is none.
-    plugins: files or modules to load beside the installed plugins.
-    record: True keeps every step in each entry's `series`, and False none. By default a run
-        of more than 262,144 steps keeps evenly spaced ones, and no decisions.
-    progress: called with what is being done, and the share done or None.
-    options: any other flag of `ocp-run`, such as seed, limit, incumbent or cache_size.
+    Args:
+        problem: A problem's name, or a Problem or its class.
+        input: A path, `dataset:NAME`, a list of those, or data in memory in a form that the
+            problem documents. None is the problem's synthetic instance.
+        predictors, baselines, algorithms: A list of classes, objects or names, with parameters as
+            in `name:key=value`; or names joined by commas. A predictor may also be a plain
+            function. None is the problem's default, and [] is none.
+        benchmarks: Any of "opt", "static" and "dynamic". None is all three, and [] is none.
+        plugins: Files or modules to load beside the installed plugins.
+        record: True keeps every step in each entry's `series`, and False none. By default a run
+            of more than 262,144 steps keeps evenly spaced ones, and no decisions.
+        progress: Called with what is being done, and the share done or None.
+        **options: The other flags of `ocp-run` that shape a run, such as `seed`, `limit` and
+            `incumbent`, and the problem's own options.
+
+    Returns:
+        The result. With several inputs it has their sums, and each one's result in `runs`.
+
+    Raises:
+        InputError: A file, a name or an option is wrong.
+        PredictorError: A predictor, baseline or algorithm raised, or decided something infeasible.
+        PluginError: A plugin breaks its contract.
+        SolverError: OR-Tools could not be started, or died.
+
+    Example:
+        >>> import ocpkit
+        >>> instance = {
+        ...     "costs": [1, 2, 4],
+        ...     "rows": [[1, 1, 0], [0, 1, 1]],
+        ...     "suggestions": {"middle": [[0, 1, 0], [0, 1, 0]], "ends": [[1, 0, 0], [0, 0, 1]]},
+        ... }
+        >>> result = ocpkit.run("covering", instance, algorithms=["ocp"])
+        >>> result["middle"].cost, result["ends"].cost
+        (2.0, 5.0)
+        >>> round(result["ocp"].fractional_cost, 2), result.benchmarks["opt"].upper
+        (3.06, 2.0)
     """
     options |= dict(zip(CHOICES, (predictors, baselines, algorithms, benchmarks), strict=True))
     request = Request.of(problem, inputs_of(input), {**options, "plugins": plugins})
@@ -56,10 +82,21 @@ def live_job(
     instance: Instance | None = None,
     **options: object,
 ) -> Job:
-    """Resolve a line-up for requests that are yet to come, as `run` would.
+    """Make the Job for requests that are yet to come, for a plugin that serves them one by one.
 
-    It is for a plugin's step-by-step class. There is no future, so oracles are refused.
-    `instance` has what is known in advance.
+    Args:
+        problem: The problem, with its options set.
+        predictors, baselines, algorithms: As in `run`.
+        instance: What is known in advance, such as the costs and the setting.
+        **options: As in `run`.
+
+    Returns:
+        A job that has only the baselines that an algorithm takes advice from. It asks for no
+        benchmark, its tracks keep only totals, and its `optimum` raises InputError.
+
+    Raises:
+        InputError: A name or an option is wrong, or a predictor is an oracle.
+        PluginError: A plugin breaks its contract.
     """
     options |= dict(zip(CHOICES, (predictors, baselines, algorithms, []), strict=True))
     live = Run(Setup(Request.of(problem, [], options)), None)
@@ -69,7 +106,7 @@ def live_job(
         raise InputError(f"{oracles[0]} is an oracle: it needs the whole input, so use ocpkit.run")
     needed = [m for m in lineup.baselines if any(m in own for own in lineup.leanings.values())]
     job = live.job(attrs.evolve(lineup, baselines=needed), False, silent)
-    # With no way back to the run, the job can be pickled and copied.
+    # These two fields refer to the Run. Replacing them lets the job be pickled and copied.
     return attrs.evolve(job, optimum=_no_optimum, progress=functools.partial(silent, ""))
 
 
@@ -78,6 +115,7 @@ def _no_optimum() -> NoReturn:
 
 
 def execute(setup: Setup, record: bool | None, progress: Progress | None) -> Result:
+    """Run each input in turn, and add up the results."""
     runs = [Run(setup, value) for value in setup.request.inputs]
     for each in runs:
         each.check_input()

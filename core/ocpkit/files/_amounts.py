@@ -11,9 +11,15 @@ LARGEST = 1e150
 def amount_fault(
     value: float | np.number, *, least: float = 0.0, most: float = LARGEST
 ) -> str | None:
-    """Say what is wrong with a cost, a weight or a length, or return None if nothing is.
+    """Say what is wrong with a cost, a weight or a length.
 
-    An amount is 0, or lies from `least` to `most`.
+    Args:
+        value: The number.
+        least, most: The range that it must lie in, unless it is 0.
+
+    Returns:
+        A phrase for an error message, such as "it must be finite and not negative", or None if
+        nothing is wrong.
     """
     if not 0 <= value < math.inf:
         return "it must be finite and not negative"

@@ -25,7 +25,22 @@ class Matrix(NamedTuple):
 
 
 def matrix_market(source: Source) -> Matrix:
-    """Read a real matrix. Nothing is allocated for a size that the file merely declares."""
+    """Read a real matrix in the Matrix Market format.
+
+    Nothing is allocated for a size that the file merely declares.
+
+    Args:
+        source: The input.
+
+    Returns:
+        A named tuple. `rows` and `columns` are the matrix's size. `entries` lists (row, column,
+        value, line), all but the value counted from 1. `symmetric` says that each entry stands for
+        its mirror image too, and `dense` that the file has the array layout.
+
+    Raises:
+        InputError: It is no general or symmetric real matrix, an entry is malformed or outside the
+            matrix, or the number of entries is not the declared one.
+    """
     lines = source.lines()
     number, first = next(lines, (1, ""))
     if not (banner := _BANNER.match(first)):

@@ -30,7 +30,7 @@ LONGEST_TEXT = 1 << 30
 
 @attrs.frozen(eq=False)
 class NamedFile(os.PathLike[str]):
-    """A file that goes by another name than its path, with the options that read it."""
+    """A data set's file: its path, its name in the output, and the problem's options it needs."""
 
     path: str
     name: str
@@ -44,10 +44,32 @@ class NamedFile(os.PathLike[str]):
 
 
 class Source:
-    """Opens and decodes one input, and words the errors about it.
+    """One input: it opens and decodes a file, and makes errors that say where in it they arose.
 
-    `value` is a path, "-" for standard input, or any other object, which becomes `data`. Every
-    reading method starts from the top. A pipe can be read once, after any number of peeks.
+    `Problem.read` is given one, and `Context.open` makes one for a predictor. Nothing is opened
+    until a method reads, and each such method starts from the top. A pipe can be read once, after
+    any number of peeks.
+
+    Every method that reads raises InputError if the input is data in memory, or a file that is
+    missing, unreadable, empty or damaged. Those that read text also do if it cannot be decoded.
+
+    Args:
+        value: A path, "-" for standard input, or any other object as data in memory.
+
+    Attributes:
+        path: The path, or None for data in memory.
+        data: The data in memory, or None for a path.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from ocpkit.files import Source
+        >>> _ = Path("prices.csv").write_text("Item;Price\\ntea;1,50\\n")
+        >>> source = Source("prices.csv")
+        >>> table = source.table(["item", "price"])
+        >>> [table.number(cells[1], 1, line, "the price") for line, cells in table.rows()]
+        [1.5]
+        >>> print(source.error("tea is sold out", 2))
+        prices.csv, line 2: tea is sold out
     """
 
     def __init__(
@@ -62,11 +84,11 @@ class Source:
         self.data: Any = value if self.path is None else None
         self._name = value.name if isinstance(value, NamedFile) else self.path
         self._reading = _reading or Reading()
-        self._shipped = _shipped or {}
-        self._memo = _memo
+        self._shipped = _shipped or {}  # The contents of files sent to a sweep's worker, by path.
+        self._memo = _memo  # What `once` has kept. It is None outside a sweep.
         self._peeked: tuple[bytes, Iterator[bytes]] | None = None
         self._start: str | None = None
-        self._drained = False
+        self._drained = False  # Whether this is a pipe that has been opened already.
         self._currency = Currency()
         self._position: Callable[[], float] | None = None
 
@@ -77,7 +99,7 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        """The file's extension in lower case, under any for compression: ".csv" for a.CSV.gz."""
+        """The file's extension in lower case, without one for compression: ".csv" for a.CSV.gz."""
         stem, suffix = os.path.splitext((self.path or "").lower())
         return os.path.splitext(stem)[1] if suffix in (".gz", ".bz2", ".xz", ".zst") else suffix
 
@@ -97,14 +119,23 @@ class Source:
         return self._reading.delimiter is not None
 
     def open(self, value: object) -> "Source":
-        """Open another input of the same run, with the same flags."""
+        """Make a Source of `value`, another input of the same run, to read with the same flags."""
         return self._read_as(value, self._reading)
 
     def _read_as(self, value: object, reading: Reading) -> "Source":
         return Source(value, _reading=reading, _shipped=self._shipped, _memo=self._memo)
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Return `make()`, sharing it among the cells of a sweep that give the same key."""
+        """Do some work on this input once for all the cells of a sweep that a worker runs.
+
+        Args:
+            key: Names the work. It must hold every option that the outcome depends on, apart from
+                the input and the flags for reading files.
+            make: Does the work. Outside a sweep it is called every time.
+
+        Returns:
+            What `make` returned. Other cells may get the same object, so do not change it.
+        """
         if self._memo is None:
             return make()
         key = (self.path or id(self.data), self._reading, key)
@@ -113,16 +144,29 @@ class Source:
         return self._memo[key]
 
     def error(self, cause: str, place: int | str | None = None) -> InputError:
-        """Make an error that names this input and the place: a line number, or any phrase."""
+        """Make an error about this input, for the caller to raise.
+
+        Args:
+            cause: What is wrong, and what to do about it.
+            place: Where it is: a line's number, or any phrase.
+
+        Returns:
+            An error that reads as in "trace.csv, line 41: cause".
+        """
         place = f"line {place}" if isinstance(place, int) else place
         return InputError(f"{self.name}, {place}: {cause}" if place else f"{self.name}: {cause}")
 
     def warn(self, message: str) -> None:
-        """Tell the user something about this input, and go on."""
+        """Give an OcpWarning with this input's name and the `message`, and go on."""
         warn(f"{self.name}: {message}")
 
     def warn_of_lookalikes(self, **kinds: Iterable[object]) -> None:
-        """Warn once if labels of one kind differ only in letter case or Unicode form."""
+        """Give one warning if some labels differ only in letter case or Unicode form.
+
+        Args:
+            **kinds: The labels of each kind, under the plural that the warning should use, as in
+                `sets=labels`. Labels of different kinds are not compared.
+        """
         found = [(kind, *pair) for kind, labels in kinds.items() for pair in lookalikes(labels)]
         for kind, first, second in found[:1]:
             more = f", as do {len(found) - 1:,} more" * (len(found) > 1)
@@ -132,14 +176,14 @@ class Source:
             )
 
     def peek(self) -> bytes:
-        """Return the first bytes, decompressed, without using them up."""
+        """Return the first block of `blocks`, without using it up."""
         if self._peeked is None:
             rest = self._read()
             self._peeked = (next(rest), rest)
         return self._peeked[0]
 
     def peek_text(self) -> str | None:
-        """Return the first text without using it up, or None if the input is binary."""
+        """Return the first block as text without using it up, or None if the input is binary."""
         head = self.peek()
         if not is_text(head, self._reading.encoding):
             return None
@@ -151,7 +195,10 @@ class Source:
         return self._start
 
     def peek_rows(self) -> list[list[str]]:
-        """Return the cells of the first lines, header included, without using them up."""
+        """Return the cells of the first lines, header included, without using them up.
+
+        The list is empty if the input is binary, or no table.
+        """
         text = self.peek_text() or ""
         whole = text if len(self.peek()) < BLOCK else text.rpartition("\n")[0]
         reading = attrs.evolve(self._reading, header=False)
@@ -163,7 +210,10 @@ class Source:
 
     @contextlib.contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
-        """Open the decompressed bytes for reading in any order, from a copy if need be."""
+        """Open the decompressed bytes as a file that can seek, for a `with` statement.
+
+        A pipe or a compressed file is first copied to a temporary file.
+        """
         head = self.peek()
         if not self._drained:
             with self._raw() as raw:
@@ -184,7 +234,11 @@ class Source:
         return itertools.chain([head], rest)
 
     def text(self) -> str:
-        """Return the whole text, with "\\n" for every line end."""
+        """Return the whole text, with "\\n" for every line end.
+
+        Raises:
+            InputError: It is over 1 GiB.
+        """
         text = bytearray()
         for block in self._utf8():
             text += block
@@ -193,7 +247,13 @@ class Source:
         return text.decode()
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Yield each line's number and stripped text, without blank lines and # comments."""
+        """Yield each line's number and stripped text, without blank lines and # comments.
+
+        Lines count from 1. With `--comments no`, those that start with # are kept.
+
+        Raises:
+            InputError: A line is over 64 MiB.
+        """
         for first, block in self._line_blocks():
             for number, line in enumerate(block.decode().split("\n"), first):
                 line = line.strip()
@@ -201,21 +261,45 @@ class Source:
                     yield number, line
 
     def json(self, text: str | None = None, line: int | None = None) -> Any:
-        """Parse the whole input as JSON, or else `text`, which stands on the given line."""
+        """Parse the whole input, or a piece of it, as JSON.
+
+        Args:
+            text: The piece, such as one line of JSON Lines. None is the whole input.
+            line: The number of the line on which the piece stands, for errors.
+
+        Returns:
+            The value, as `json.loads` gives it.
+
+        Raises:
+            InputError: The JSON is invalid, repeats a key, or is nested more than 100 deep.
+        """
         try:
             return parse_json(self.text() if text is None else text)
         except BadJson as error:
             raise self.error(error.args[0], line or error.args[1]) from None
 
     def number(self, text: str, what: str, place: int | str | None = None) -> float:
-        """Read one number, with a decimal point or comma. It may be negative, infinite or NaN."""
+        """Read one number, with a decimal point or comma, and perhaps thousands and a currency.
+
+        Args:
+            text: The number as it is written.
+            what: What errors call it, such as "the weight".
+            place: Where it stands, as in `error`.
+
+        Returns:
+            The number. It may be negative, infinite or NaN; see `amount_fault`.
+
+        Raises:
+            InputError: It is no number, it can be read in two ways as "1,234" can, or its currency
+                differs from that of an earlier number.
+        """
         try:
             return parse_number(text, self._reading.decimal, self._currency)
         except ValueError as error:
             raise self.error(f"{what} {error}", place) from None
 
     def words(self) -> Words:
-        """Read the input as numbers with white space between them."""
+        """Read the whole text, and return a cursor over the words between its white space."""
         return Words(self, self._reading.decimal)
 
     def table(
@@ -227,12 +311,23 @@ class Source:
         is_data: Callable[[list[str]], bool] | None = None,
         unquoted: tuple[int, int] | None = None,
     ) -> Table:
-        """Read the input as a table.
+        """Detect the delimiter, any titles and the header, and return the input as a table.
 
-        `names` are the column names that mark a line as a header. With `ragged`, rows may differ
-        in length. Where the reader knows better than the detection, `one_column` keeps lines
-        whole and `is_data` tells a data row by its cells. `unquoted` is for a comma-separated
-        format that has no quoting: its number of columns, and the one that may hold commas.
+        Args:
+            names: Column names that mark a line as the header. They are compared as `folded`.
+            ragged: Whether rows may differ in length.
+            one_column: Whether to keep each line whole, as one cell.
+            is_data: Takes a line's cells, and returns True if they are surely data, and so neither
+                a header nor a title.
+            unquoted: For a comma-separated format that has no quoting: its number of columns, and
+                the index of the one that may hold commas.
+
+        Returns:
+            The table, of which only the first lines have been looked at.
+
+        Raises:
+            InputError: It has no data, or its first line could be a header or data. The message
+                names the flag that settles a doubt.
         """
         reading = self._reading
         if one_column or unquoted:

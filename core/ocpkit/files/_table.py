@@ -27,7 +27,13 @@ _IN_A_PLAIN_NUMBER = np.isin(np.arange(256), np.frombuffer(b"\0+-.0123456789eE",
 
 @attrs.frozen(eq=False)
 class Cells:
-    """One column of a block of rows: cell i is the UTF-8 in data[starts[i]:ends[i]]."""
+    """One column of a block of rows, as `Table.columns` yields it.
+
+    Attributes:
+        data: Text, as bytes of UTF-8.
+        starts, ends: Cell i is data[starts[i]:ends[i]].
+        lines: The number of the line on which each cell's row starts.
+    """
 
     data: NDArray[np.uint8]
     starts: NDArray[np.int64]
@@ -35,14 +41,19 @@ class Cells:
     lines: NDArray[np.int64]
 
     def text(self, row: int) -> str:
+        """Return the cell at index `row` of this block as text."""
         return self.data[self.starts[row] : self.ends[row]].tobytes().decode()
 
 
 class Table:
-    """A table whose layout has been detected. Make one with `Source.table`, and read it once.
+    """A table whose layout has been detected. Get one from `Source.table`, and read it once.
 
-    names: the header's cells, or None. width: the number of columns.
-    sample: the cells of the first rows of data.
+    Columns count from 0, and lines from 1.
+
+    Attributes:
+        names: The header's cells, or None if there is no header.
+        width: The number of columns.
+        sample: The cells of the first rows of data.
     """
 
     def __init__(
@@ -52,6 +63,14 @@ class Table:
         reading: Reading,
         expected: Expectation,
     ) -> None:
+        """Detect the layout from the first lines. Only `Source` calls this.
+
+        Args:
+            source: The input, for errors and warnings.
+            blocks: Blocks of whole lines, each with the number of its first line.
+            reading: The user's flags.
+            expected: What the reader knows about its format.
+        """
         self._source, self._reading, self._expected = source, reading, expected
         seen: list[tuple[int, bytes]] = []
         lines: list[tuple[int, str]] = []
@@ -83,18 +102,37 @@ class Table:
         return f"{shape}, {f'header on line {line}' if line else 'no header'}"
 
     def label(self, column: int) -> str:
-        """Name a column, counted from 0, as a user would."""
+        """Name the `column` as a user would, counting from 1: "2 (price)" for column 1."""
         named = self.names is not None and column < len(self.names) and self.names[column]
         return f"{column + 1} ({named})" if named else str(column + 1)
 
     def find(self, names: Collection[str]) -> list[int]:
-        """List the columns that have one of these names, in any letter case."""
+        """Look columns up in the header.
+
+        Args:
+            names: The names to look for. Case, spaces and punctuation do not matter. A unit in
+                brackets is ignored too, if no column matches otherwise.
+
+        Returns:
+            The columns that have one of the names, which may be none.
+        """
         wanted, own = set(map(squeezed, names)), list(enumerate(self.names or ()))
         found = [column for column, name in own if squeezed(name) in wanted]
         return found or [column for column, name in own if folded(name) in wanted]
 
     def column(self, choice: str | int, flag: str) -> int:
-        """Find the column that a user chose with `flag`, by name or by number from 1."""
+        """Find the column that a user chose.
+
+        Args:
+            choice: Its name, or its number counted from 1.
+            flag: The flag that chose it, for errors.
+
+        Returns:
+            The column, counted from 0.
+
+        Raises:
+            InputError: There is no such column, or several have that name.
+        """
         exact = [column for column, name in enumerate(self.names or ()) if name == choice]
         found = (exact or self.find([choice])) if isinstance(choice, str) else []
         if len(found) > 1:
@@ -113,7 +151,21 @@ class Table:
         )
 
     def number(self, text: str, column: int, line: int, what: str, hint: str = "") -> float:
-        """Read a cell as a number, by the decimal mark that its column uses."""
+        """Read a cell as a number, by the decimal mark that its column uses.
+
+        Args:
+            text: The cell.
+            column, line: Where it stands.
+            what: What errors call it, such as "the weight".
+            hint: What errors advise, such as choosing another column.
+
+        Returns:
+            The number. It may be negative, infinite or NaN; see `amount_fault`.
+
+        Raises:
+            InputError: It is no number, it can be read in two ways, or its decimal mark or currency
+                differs from its column's.
+        """
         if "," in text and self._mark(column) is None:
             self._marks[column] = decimal_mark([text])
         try:
@@ -122,7 +174,15 @@ class Table:
             raise self._source.error(f"{what} {error}{hint and '; '}{hint}", line) from None
 
     def numbers(self, cells: Cells, column: int, what: str, hint: str = "") -> NDArray[np.float64]:
-        """Read a block of cells as numbers."""
+        """Read a block of cells as `number` would, but much faster where they are plain numbers.
+
+        Args:
+            cells: One of those that `columns` yields.
+            column, what, hint: As in `number`.
+
+        Raises:
+            InputError: As in `number`.
+        """
         lengths = cells.ends - cells.starts
         longest = int(lengths.max())
         if 0 < longest <= 32 and self._mark(column) != "comma":
@@ -139,12 +199,27 @@ class Table:
         return np.array([self.number(cells.text(r), column, line, what, hint) for r, line in lines])
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield each row's line number and cells."""
+        """Yield the line number and the cells of each row of data.
+
+        Raises:
+            InputError: A row has too few or too many cells, a quote never closes, or a line could
+                be data as well as a comment or a header.
+        """
         for first, block in self._data_blocks():
             yield from self._split_block(first, block)
 
     def columns(self, wanted: Sequence[int]) -> Iterator[list[Cells]]:
-        """Yield the wanted columns a block at a time, with no Python object for each cell."""
+        """Read some columns in bulk, with no Python object for each cell.
+
+        Args:
+            wanted: The columns.
+
+        Yields:
+            For each block of rows, the Cells of each wanted column.
+
+        Raises:
+            InputError: As in `rows`.
+        """
         for first, block in self._data_blocks():
             if regular := self._split_regular(first, block, wanted):
                 yield regular
@@ -153,6 +228,7 @@ class Table:
                 yield [_packed([cells[column] for _, cells in rows], lines) for column in wanted]
 
     def _mark(self, column: int) -> str | None:
+        """Give a column's decimal mark: the user's, or else the one that its first rows show."""
         if column not in self._marks:
             cells = (row[column] for row in self.sample if column < len(row))
             self._marks[column] = self._reading.decimal or decimal_mark(cells)

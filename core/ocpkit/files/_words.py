@@ -17,13 +17,18 @@ _INDICES = re.compile(r"[1-9][0-9]{0,17}(?: [1-9][0-9]{0,17})*+")
 
 
 class Words:
-    """A cursor over a file's words. Make one with `Source.words`.
+    """A cursor over the words of a file. Get one from `Source.words`.
 
-    Nothing is allocated for a size that the file merely declares. Each method takes a phrase for
-    what it reads, to use in errors. `position` is the number of words read.
+    Nothing is allocated for a size that the file merely declares. A method's `what` is the phrase
+    that its errors use for what it reads, such as "the number of rows".
+
+    Attributes:
+        source: The input.
+        position: The number of words read so far.
     """
 
     def __init__(self, source: Origin, decimal: str | None) -> None:
+        """Read all of `source`. `decimal` is the user's decimal mark, or None to detect it."""
         self.source = source
         self.position = 0
         self._currency, self._decimal = Currency(), decimal
@@ -33,7 +38,7 @@ class Words:
             self._texts.append(line)
             self._lines.append(number)
 
-    # An object for each word takes ten times the file's size, and `at_once` needs none.
+    # Split only on demand: a string for each word takes ten times the file's size in memory.
     @functools.cached_property
     def _words(self) -> list[str]:
         return " ".join(self._texts).split()
@@ -47,30 +52,43 @@ class Words:
         return self._decimal or decimal_mark(word for word in self._words if not word.isdigit())
 
     def at_once(self) -> NDArray[np.int64] | None:
-        """Give all words, if each is a whole number in plain digits and below 10¹⁵."""
+        """Return all the file's words as an array, without moving the cursor.
+
+        It is None unless each is a whole number in plain digits and below 10¹⁵.
+        """
         text = " ".join(self._texts)
         if not text or not text.isascii() or text.encode().translate(None, b"0123456789 \t"):
             return None
         numbers = np.fromstring(text, dtype=np.int64, sep=" ")
-        return numbers if numbers.max() < 1e15 else None  # Larger ones come out as the largest.
+        return numbers if numbers.max() < 1e15 else None  # NumPy clips a number that overflows.
 
     def error(self, cause: str) -> InputError:
-        """Make an error about the word that was read last."""
+        """Make an error with this `cause`, that names the line of the word that was read last."""
         index = bisect.bisect_left(self._ends, self.position)
         return self.source.error(cause, self._lines[index] if self._lines else None)
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Yield each line's number and words, for a format in which lines do matter."""
+        """Yield each line's number and text, with single spaces, without moving the cursor."""
         for number, text in zip(self._lines, self._texts, strict=True):
             yield number, " ".join(text.split())
 
     def word(self, what: str) -> str:
+        """Read the next word, `what`.
+
+        Raises:
+            InputError: The file has ended.
+        """
         if self.position == len(self._words):
             raise self.error(f"the file ends before {what}; is it truncated?")
         self.position += 1
         return self._words[self.position - 1]
 
     def number(self, what: str) -> float:
+        """Read the next word, `what`, as a number. It may be negative, infinite or NaN.
+
+        Raises:
+            InputError: The file has ended, or the word is no number or can be read in two ways.
+        """
         word = self.word(what)
         try:
             return parse_number(word, self._mark, self._currency)
@@ -78,7 +96,12 @@ class Words:
             raise self.error(f"{what}, {error}") from None
 
     def count(self, what: str) -> int:
-        """Read a whole number of things that follow, which the file must have room for."""
+        """Read the next word, `what`, as the number of things that follow.
+
+        Raises:
+            InputError: The file has ended, the word is no whole number from 0 up, or it is more
+                than the number of words in the file.
+        """
         count = self._whole(what)
         if count > len(self._words):
             raise self.error(
@@ -88,7 +111,19 @@ class Words:
         return count
 
     def indices(self, count: int, largest: int, what: str) -> list[int]:
-        """Read `count` whole numbers from 1 to `largest`."""
+        """Read several whole numbers from 1 up.
+
+        Args:
+            count: How many to read.
+            largest: The most that each may be.
+            what: What errors call one of them.
+
+        Returns:
+            The numbers as they are written, still counted from 1.
+
+        Raises:
+            InputError: The file ends first, or a word is no whole number in that range.
+        """
         words = self._words[self.position : self.position + count]
         if len(words) == count and _INDICES.fullmatch(" ".join(words)):
             found = list(map(int, words))
@@ -103,7 +138,14 @@ class Words:
         return found
 
     def end(self, declared: str) -> None:
-        """Insist that nothing is left."""
+        """Check that every word has been read.
+
+        Args:
+            declared: What the file said it holds, such as "200 rows", for the error.
+
+        Raises:
+            InputError: A word is left.
+        """
         if self.position < len(self._words):
             raise self.error(
                 f"{quoted(self.word(''))} comes after the {declared} that are declared"

@@ -20,7 +20,19 @@ _MOST_NONZEROS_A_SECOND = 1_000_000
 
 @attrs.define
 class Program:
-    """Minimize costs·v over v in [0, 1], subject to lower ≤ A·v ≤ upper. Costs are not negative."""
+    """A linear or integer program, for `minimize`. It starts empty, and is built in bulk.
+
+    It asks to minimize costs·v over v in [0, 1], subject to lower ≤ A·v ≤ upper.
+
+    Example:
+        >>> from ocpkit.offline import Bounds, Program, minimize
+        >>> program = Program()
+        >>> v = program.variables([3, 2, 4])
+        >>> program.set(program.constraints(1, lower=2), v)  # Take at least two of the three.
+        >>> bounds, values = minimize(program, known=Bounds(0, 9), time_limit=60)
+        >>> bounds.upper, values.astype(int).tolist()
+        (5.0, [1, 1, 0])
+    """
 
     _costs: list[Floats] = attrs.field(factory=list, init=False)
     _integral: list[NDArray[np.bool_]] = attrs.field(factory=list, init=False)
@@ -28,7 +40,15 @@ class Program:
     _sides: list[Floats] = attrs.field(factory=list, init=False)
 
     def variables(self, costs: ArrayLike, *, integral: bool = True) -> NDArray[np.intp]:
-        """Add one variable for each cost, and return their numbers."""
+        """Add variables.
+
+        Args:
+            costs: The cost of each. None may be negative.
+            integral: Whether they must be 0 or 1.
+
+        Returns:
+            Their indices, for `set` and for the solution.
+        """
         first = sum(map(len, self._costs))
         self._costs.append(np.asarray(costs, dtype=np.float64))
         self._integral.append(np.full(len(self._costs[-1]), integral))
@@ -37,18 +57,33 @@ class Program:
     def constraints(
         self, count: int, lower: float = -math.inf, upper: float = math.inf
     ) -> NDArray[np.intp]:
-        """Add constraints with the same two sides, and return their numbers."""
+        """Add constraints, whose rows of A are 0 until `set` fills them.
+
+        Args:
+            count: How many.
+            lower, upper: The two sides, which they all share.
+
+        Returns:
+            Their indices, for `set`.
+        """
         first = sum(map(len, self._sides))
         self._sides.append(np.tile(np.array([lower, upper], dtype=np.float64), (count, 1)))
         return first + np.arange(count)
 
     def set(self, constraints: ArrayLike, variables: ArrayLike, values: ArrayLike = 1.0) -> None:
-        """Add entries to A. The three arguments are broadcast together."""
+        """Add entries to A. The three arguments are broadcast together.
+
+        Args:
+            constraints: The row of each entry.
+            variables: The column of each entry.
+            values: The value of each entry. Values at the same place add up.
+        """
         rows, columns, data = np.broadcast_arrays(constraints, variables, values)
         self._entries.append((rows.astype(np.intp), columns.astype(np.intp), data.astype(float)))
 
 
 def _ask(solve: Any, request: _in_child.Message, seconds: float) -> _in_child.Message | None:
+    """Call `solve(request)` in the child process. Return None if it is killed for lateness."""
     try:
         return child(_in_child.PRELOAD).call(solve, request, seconds=seconds)
     except TimeoutError:
@@ -60,10 +95,21 @@ def _ask(solve: Any, request: _in_child.Message, seconds: float) -> _in_child.Me
 def minimize(
     program: Program, known: Bounds, time_limit: float, *, relax: bool = False
 ) -> tuple[Bounds, Floats | None]:
-    """Narrow `known`, and return the solution if one as good as `known.upper` was found.
+    """Solve a program with OR-Tools, as far as the time allows.
 
-    `known.upper` must be the cost of some solution: it sets the scale, so that real-valued costs
-    of any magnitude keep their digits. `relax` solves the linear relaxation.
+    Args:
+        program: What to solve.
+        known: Bounds on its optimum. `known.upper` must be the cost of some solution: it sets the
+            scale, so that costs of any magnitude keep their digits.
+        time_limit: In seconds. A program too large to load in that time is not tried.
+        relax: Whether to solve the linear relaxation instead.
+
+    Returns:
+        The narrowed bounds, and the variables' values if a solution as good as `known.upper` was
+        found, or else None. If `known` is exact, nothing is solved.
+
+    Raises:
+        SolverError: OR-Tools could not be started, or died.
     """
     size = sum(len(rows) for rows, _, _ in program._entries)
     if known.exact or time_limit <= 0 or size > _MOST_NONZEROS_A_SECOND * max(time_limit, 1):
@@ -110,10 +156,24 @@ def min_cost_flow(
     supplies: ArrayLike,
     time_limit: float,
 ) -> tuple[NDArray[np.int64], Floats] | None:
-    """Return a cheapest flow and the costs that it is cheapest for, or None if time runs out.
+    """Find a cheapest flow with OR-Tools.
 
-    The solver takes whole numbers, so the costs are rounded toward zero on the finest binary
-    grid that its 64 bits allow. Whole costs of ordinary size come back unchanged.
+    The solver takes whole numbers, so the costs are rounded toward zero, to the finest binary
+    grid that its 64 bits allow. Whole costs of ordinary size stay as they are.
+
+    Args:
+        tails, heads: The node at which each arc starts and ends, counted from 0.
+        capacities: The most that each arc may carry, as whole numbers.
+        costs: The cost of a unit on each arc.
+        supplies: What each node supplies, as whole numbers. A demand is negative.
+        time_limit: In seconds.
+
+    Returns:
+        The flow on each arc, and the rounded costs for which it is cheapest. None if time runs
+        out, or if the solver finds no flow, as when the demands cannot be met.
+
+    Raises:
+        SolverError: OR-Tools could not be started, or died.
     """
     if time_limit <= 0:
         return None
