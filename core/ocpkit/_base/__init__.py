@@ -1,1 +1,1 @@
-"""What every layer leans on: errors, parameters, safe writing and child processes."""
+"""What every layer uses: errors, parameters, safe writing and child processes."""

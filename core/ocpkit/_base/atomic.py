@@ -13,12 +13,13 @@ PathLike = str | os.PathLike[str]
 
 
 def ending_of(path: PathLike) -> str:
-    """Give what chooses an output's form: "csv" for a.CSV."""
+    """Give the extension in lower case, which chooses an output's format: "csv" for a.CSV."""
     return os.path.splitext(path)[1][1:].lower()
 
 
 @contextlib.contextmanager
 def _explained(path: PathLike) -> Iterator[None]:
+    """Turn a failure to write into an InputError that names the path."""
     try:
         yield
     except BrokenPipeError:
@@ -55,6 +56,7 @@ def check_writable(path: PathLike) -> None:
 
 
 def write_whole(path: PathLike, content: str | bytes) -> None:
+    """Write to a temporary file and rename it, so that no reader ever sees half a file."""
     data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     with _explained(path):
         if _is_device(path):

@@ -1,6 +1,7 @@
-"""Child processes that run functions, and that can be stopped at any moment.
+"""Child processes that run functions, and that can be killed at any moment.
 
-Each thread has its own children. A child serves call after call, because starting takes a while.
+Calls and replies are pickled over the child's standard input and output. Each thread has its own
+children. A child serves call after call, because starting one takes a while.
 """
 
 import atexit
@@ -23,10 +24,12 @@ _PR_SET_PDEATHSIG = 1
 
 
 class ChildDied(Exception):
-    """The argument is the last thing that it said, or its exit status."""
+    """A child exited during a call. The argument is its last line of errors, or its exit status."""
 
 
 class Child:
+    """One child process. It first imports the module `preload`, outside any call's time limit."""
+
     def __init__(self, preload: str) -> None:
         self._owner = os.getpid()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
@@ -56,12 +59,12 @@ class Child:
             self.stop()
             raise
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
-            raise ChildDied(self._last_words()) from None
+            raise ChildDied(self._exit_message()) from None
         except BaseException:
             self.stop()
             raise
 
-    def _last_words(self) -> str:
+    def _exit_message(self) -> str:
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._process.wait(1)
         lines = []
@@ -73,6 +76,7 @@ class Child:
         return lines[-1] if lines and status == 1 else f"exit status {status}"
 
     def _exchange(self, message: tuple[object, ...], seconds: float) -> object:
+        """Send a call and await its reply. A thread does both, as a pipe has no timeout."""
         reply: Future[object] = Future()
 
         def talk() -> None:
@@ -127,7 +131,7 @@ def _load(module: str) -> None:
 
 
 def serve(parent: int) -> None:
-    """Be the child. On Linux it dies with its parent, and elsewhere after the call at hand."""
+    """Run the child's loop. On Linux it dies with its parent, and elsewhere after its last call."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         if os.getppid() != parent:

@@ -1,4 +1,4 @@
-"""The one family of exceptions, and the phrases that their messages share."""
+"""The exceptions, and helpers that word their messages."""
 
 import difflib
 import warnings

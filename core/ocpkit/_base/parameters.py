@@ -104,7 +104,7 @@ def kinds(cls: type, field: "attrs.Attribute[object]") -> tuple[object, ...]:
 
 
 def convert(value: Any, accepted: tuple[Any, ...], name: str) -> Any:
-    """Bring text or a foreign number to one of the accepted types."""
+    """Convert text, or a number of another type such as NumPy's, to one of the accepted types."""
     simple = [kind for kind in _KINDS if kind in accepted]
     if not simple or (value is None and type(None) in accepted):
         return value
@@ -133,7 +133,7 @@ def _as_kind(value: Any, kind: type) -> Any:
 
 
 def build(cls: type[T], values: Mapping[str, object], owner: str) -> T:
-    """Make an object from its parameters' values, with errors that name `owner`, if any."""
+    """Make an object from its parameters' values. Errors start with `owner`, unless it is empty."""
     known = fields(cls)
     keywords = {}
     try:

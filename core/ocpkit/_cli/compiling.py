@@ -11,8 +11,8 @@ from ocpkit.arrays import expect
 
 
 def compile_for(problems: list[type[Problem]], plugins: list[object]) -> Iterator[str]:
-    """Make each problem's rehearsals, and yield a line for each problem."""
-    expect(math.inf)
+    """Compile each problem's code by running its `rehearsals`, and yield a line on how it went."""
+    expect(math.inf)  # Announcing endless work makes portable code compile at its first call.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OcpWarning)
         for problem in problems:

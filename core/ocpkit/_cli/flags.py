@@ -27,7 +27,7 @@ def flag(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
 
 
-def first_look(arguments: Sequence[str]) -> argparse.Namespace:
+def parse_early(arguments: Sequence[str]) -> argparse.Namespace:
     """Parse only what decides which other flags exist."""
     parser = _Parser(add_help=False, allow_abbrev=False)
     parser.add_argument("--problem")
@@ -58,6 +58,7 @@ def _unrecognized(word: str, known: list[str], registry: Registry) -> str:
 
 
 def _parser(registry: Registry, problem: type | None) -> _Parser:
+    """Build the parser. A few flags are left out if the problem has a field of the same name."""
     others = [
         f"  {offer.cls.name}: {' '.join(map(flag, fields(offer.cls)))}"
         for offer in registry.of("problem")

@@ -13,7 +13,7 @@ from ocpkit._cli.stderr import say
 INTERRUPTED = 130
 
 
-def leave() -> NoReturn:
+def exit_now() -> NoReturn:
     """Exit now, with no child left, and without waiting for a thread that is compiling."""
     stop_children()
     say("interrupted")
@@ -21,12 +21,12 @@ def leave() -> NoReturn:
 
 
 @contextlib.contextmanager
-def watched() -> Iterator[None]:
-    """Raise KeyboardInterrupt as usual, but leave after a second if a library swallows it."""
+def exits_on_interrupt() -> Iterator[None]:
+    """Exit at Ctrl-C: once KeyboardInterrupt gets here, or in a second if a library swallows it."""
 
     def handle(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        threading.Timer(1.0, leave).start()
+        threading.Timer(1.0, exit_now).start()
         raise KeyboardInterrupt
 
     if threading.current_thread() is not threading.main_thread():
@@ -36,8 +36,8 @@ def watched() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        leave()
+        exit_now()
     finally:
         if signal.getsignal(signal.SIGINT) is not handle:
-            leave()  # The interrupt came, and was turned into some other exception.
+            exit_now()  # The interrupt came, and was turned into some other exception.
         signal.signal(signal.SIGINT, before)

@@ -25,7 +25,7 @@ from ocpkit.files import Source
 
 
 def script() -> int:
-    """Be the console script, and spare a short run most of its garbage collection."""
+    """Run `ocp-run` as a program. Garbage is collected less often, which speeds up a short run."""
     gc.set_threshold(100_000)
     status = main()
     gc.freeze()
@@ -36,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Return the exit status: 0 done, 2 bad usage or input, 1 anything else."""
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        with interrupt.watched(), stderr.messages():
+        with interrupt.exits_on_interrupt(), stderr.messages():
             return _command(arguments)
     except BrokenPipeError:
         # Python would flush standard output again as it exits, and complain.
@@ -62,7 +62,7 @@ def _explained(error: Exception) -> str:
 
 
 def _command(arguments: Sequence[str]) -> int:
-    early = flags.first_look(arguments)
+    early = flags.parse_early(arguments)
     settings = toml.load(early.experiment) if early.experiment else {}
     plugins = [*settings.pop("plugins", ()), *early.plugin]
     registry = discover(map(Source, plugins))
@@ -73,7 +73,7 @@ def _command(arguments: Sequence[str]) -> int:
     settings |= _given(parsed)
     if problem and getattr(parsed, "curve", False):
         settings, vary = _with_curve(problem, settings, vary)
-    own = fields(problem or object)  # An older plugin's problem may have taken a name first.
+    own = fields(problem or object)  # A problem's field wins over an output flag of its name.
     outputs = Outputs.of({k: None if k in own else settings.pop(k, None) for k in toml.OUTPUTS})
     if parsed.list:
         found = listing.catalogue(registry, problem)
@@ -120,6 +120,7 @@ def _with_curve(
 
 
 def _swept(specs: list[str]) -> dict[str, str]:
+    """Split each `--sweep NAME=V1,V2` into the name and the text of its values."""
     vary: dict[str, str] = {}
     for name, equals, values in (spec.partition("=") for spec in specs):
         if not equals or name in vary:
@@ -129,7 +130,7 @@ def _swept(specs: list[str]) -> dict[str, str]:
 
 
 def _given(parsed: argparse.Namespace) -> dict[str, object]:
-    """Name the flags that were given as the library names them."""
+    """Collect the flags that were given, under the keywords that the library uses."""
     given = {key: getattr(parsed, key, None) for key in ("problem", "input", *toml.OUTPUTS)}
     for kind in ("predictor", "baseline", "algorithm", "benchmark"):
         given[f"{kind}s"] = getattr(parsed, kind) and ",".join(getattr(parsed, kind))

@@ -42,6 +42,8 @@ def _format_of(path: str) -> str:
 
 @attrs.frozen
 class Outputs:
+    """The output flags. Each field is the flag of its name."""
+
     format: str
     output: str | None
     decisions: str | None
@@ -62,6 +64,7 @@ class Outputs:
 
     @property
     def record(self) -> bool | None:
+        """The `record` that the run needs: every step for --decisions, and a sample for a plot."""
         draws = self.plot or self.report or ending_of(self.solution or "") in PLOT_FORMATS
         return True if self.decisions else None if draws else False
 
@@ -86,7 +89,7 @@ class Outputs:
             taken.add(os.path.realpath(path))
 
     def write(self, outcome: Result | Sweep) -> None:
-        """Write the files even if standard output has been closed."""
+        """Write every output. The files are written even if standard output has been closed."""
         try:
             self.emit(self._text(outcome))
         finally:
@@ -109,6 +112,7 @@ class Outputs:
         return views.text(outcome, self.metric, styled=not self.output and sys.stdout.isatty())
 
     def emit(self, text: str) -> None:
+        """Write to --output, or else print, in ASCII signs if the terminal cannot draw lines."""
         if self.output:
             write_whole(self.output, text + "\n")
             return

@@ -201,11 +201,13 @@ def feasible(suggestion: Any, row: Row, costs: Vector) -> Values:
         if value > 1 + SLACK:
             raise InputError(f"it suggests {value:g} for variable {variable}; the most is 1")
         if variable not in row.coefficients and costs.get(variable) is None:
-            raise InputError(f"it suggests {variable!r:.60}, which is no variable{_slip(values)}")
+            raise InputError(
+                f"it suggests {variable!r:.60}, which is no variable{_likely_cause(values)}"
+            )
     if not row.holds(values):
         raise InputError(
             f"its suggestion {quoted(values)} is infeasible: it covers {row.covered(values):.10g} "
-            f"of {row.rhs:g}{_slip(values)}"
+            f"of {row.rhs:g}{_likely_cause(values)}"
         )
     return values
 
@@ -214,7 +216,7 @@ def is_whole(values: Vector) -> bool:
     return all(value == 1 for value in values.values())
 
 
-def _slip(values: Vector) -> str:
+def _likely_cause(values: Vector) -> str:
     """Give the end of an error message that names a common mistake, if the values show one."""
     if None in values:
         return "; did it return nothing?"

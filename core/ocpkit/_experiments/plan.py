@@ -28,7 +28,14 @@ _VARYING = ("predictor", "algorithm")
 
 @attrs.frozen(eq=False)
 class Task:
-    """One cell. Its values are split into options of the run and parameters of its members."""
+    """One cell that is still to run.
+
+    Attributes:
+        values: The value of each varied name, as the user spelt the name.
+        seed: Its seed.
+        options: Those of the values that are options of the run or of the problem.
+        varied: The others: parameters of predictors and algorithms, and the number of predictors.
+    """
 
     values: Mapping[str, Any]
     seed: int
@@ -48,6 +55,8 @@ class Task:
 
 
 class Plan:
+    """The checked axes of a sweep, its `tasks`, and the files and versions that they depend on."""
+
     def __init__(self, setup: Setup, vary: Mapping[str, object], repeat: int) -> None:
         self.setup, self.request = setup, setup.request
         self.problem = setup.problem_class.name
@@ -86,6 +95,7 @@ class Plan:
         return versions | {name: importlib.metadata.version(name) for name in ("ocpkit", "numpy")}
 
     def files(self, task: Task) -> list[str]:
+        """List the paths that a cell reads. Any pipe among them is read into `pipes` now."""
         return self._files(json.dumps(task.values, default=str))
 
     def _files_of(self, values: str) -> list[str]:
@@ -97,7 +107,7 @@ class Plan:
         paths += [value for key, value in swept.items() if key.rpartition(".")[2] in marked]
         for path in paths:
             if path not in self.pipes and not os.path.isfile(path) and not os.path.isdir(path):
-                self.pipes.update(_drained(path))
+                self.pipes.update(_read_pipe(path))
         return paths
 
     def content(self, path: str) -> bytes | None:
@@ -118,6 +128,7 @@ class Plan:
 
     @functools.cached_property
     def _description(self) -> Record:
+        """Describe the request, as far as it is the same in all cells."""
         request = self.request
         described = {"problem": _described(request.problem)}
         described["inputs"] = list(map(_described, request.inputs))
@@ -140,6 +151,7 @@ class Plan:
 
 
 def _keyword(name: str) -> str:
+    """Turn a name as the user wrote it, such as `--cache-size`, into a keyword."""
     owner, dot, key = name.lstrip("-").rpartition(".")
     return owner + dot + key.replace("-", "_")
 
@@ -170,7 +182,7 @@ def _simple(value: Any) -> Any:
 
 
 def _described(value: Any) -> Any:
-    """Spell a value so that 100 and "100" agree. An object goes by a hash of its pickle."""
+    """Describe a value for a fingerprint: 100 as "100", and an object by its pickle's hash."""
     if value is None or isinstance(value, str | int | float | os.PathLike):
         return None if value is None else str(value)
     import cloudpickle
@@ -182,7 +194,7 @@ def _each_described(values: Mapping[str, object]) -> dict[str, object]:
     return {key: _described(value) for key, value in values.items()}
 
 
-def _drained(path: str) -> dict[str, bytes]:
+def _read_pipe(path: str) -> dict[str, bytes]:
     if path == "-":
         return {path: sys.stdin.buffer.read()}
     try:

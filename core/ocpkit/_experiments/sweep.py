@@ -14,7 +14,7 @@ from ocpkit._base.parameters import build, parameter
 from ocpkit._contract.problem import Problem
 from ocpkit._experiments import workers
 from ocpkit._experiments.plan import Plan, Task
-from ocpkit._experiments.work import Parcel, Reply
+from ocpkit._experiments.work import Payload, Reply
 from ocpkit._results.result import Result
 from ocpkit._results.store import Store, fingerprint
 from ocpkit._results.sweep import Cell, Sweep
@@ -124,20 +124,25 @@ def execute_sweep(
     return outcome
 
 
-def _workers(plan: Plan, tasks: list[Task], how: Execution) -> AbstractContextManager[Any]:
+def _backend(plan: Plan, tasks: list[Task], how: Execution) -> AbstractContextManager[Any]:
+    """Start the backend. A cluster shares no disk with us, so it is sent the files' contents."""
     paths = {path for task in tasks for path in plan.files(task)}
     files = dict(plan.pipes)
     for path in paths - set(files) if how.scheduler else ():
         if (content := plan.content(path)) is not None:
             files[path] = content
-    parcel = Parcel(plan.request, files, [(o.kind, o.qualified, o.version) for o in plan.offers])
+    payload = Payload(plan.request, files, [(o.kind, o.qualified, o.version) for o in plan.offers])
     if how.scheduler:
-        return workers.cluster(parcel, how.scheduler)
-    return workers.processes(parcel, how.jobs) if how.jobs > 1 else workers.serial(parcel)
+        return workers.cluster(payload, how.scheduler)
+    return workers.processes(payload, how.jobs) if how.jobs > 1 else workers.serial(payload)
 
 
 def _replies(plan: Plan, tasks: list[Task], how: Execution) -> Iterator[tuple[Task, Reply]]:
-    """Solve each distinct instance once, and run its cells as soon as that is done."""
+    """Run the tasks, and yield each with its reply as it finishes.
+
+    Cells with the same instance have the same OPT. One call solves for it first, and its answer is
+    passed to each of their runs.
+    """
     if not tasks:
         return
     alike = defaultdict(list)
@@ -149,9 +154,9 @@ def _replies(plan: Plan, tasks: list[Task], how: Execution) -> Iterator[tuple[Ta
         shared = solves and len(group) > 1
         waiting += [("solve", group[0])] if shared else [("run", task, None) for task in group]
     running: dict[Future[Reply], tuple[Any, ...]] = {}
-    with _workers(plan, tasks, how) as (submit, room):
+    with _backend(plan, tasks, how) as (submit, capacity):
         while waiting or running:
-            while waiting and len(running) < room:
+            while waiting and len(running) < capacity:
                 running[submit(*waiting[0])] = waiting[0]
                 waiting.popleft()
             for future in wait(running, return_when=FIRST_COMPLETED).done:

@@ -37,6 +37,7 @@ def read_experiment(path: str | os.PathLike[str]) -> Record:
 
 
 def load(path: str | os.PathLike[str]) -> Record:
+    """Read all of the file's keys, outputs included, under the names that the library uses."""
     source = Source(path)
     try:
         table = tomllib.loads(source.text())
@@ -63,7 +64,7 @@ def load(path: str | os.PathLike[str]) -> Record:
 
 
 def _flattened(table: dict[str, object]) -> dict[str, object]:
-    """TOML reads the key noisy-opt.p as a table within the table."""
+    """Restore dotted names: TOML reads the key noisy-opt.p as a table within the table."""
     flat: dict[str, object] = {}
     for name, value in table.items():
         inner = value.items() if isinstance(value, dict) else [("", value)]
@@ -72,6 +73,8 @@ def _flattened(table: dict[str, object]) -> dict[str, object]:
 
 
 def _with_paths(settings: Record, folder: str) -> Record:
+    """Make every path relative to the file's folder, also within `name:key=value`."""
+
     def beside(path: Any) -> Any:
         is_path = isinstance(path, str) and path != "-" and not is_named(path)
         return os.path.join(folder, path) if is_path else path

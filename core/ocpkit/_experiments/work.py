@@ -18,7 +18,7 @@ from ocpkit.files import Source
 
 
 @attrs.frozen(eq=False)
-class Parcel:
+class Payload:
     """All that a worker needs for a sweep, sent to it once."""
 
     request: Request
@@ -29,24 +29,30 @@ class Parcel:
 
 @attrs.frozen(eq=False)
 class Reply:
+    """The outcome of one call: its value or else its error, and its warnings.
+
+    `bad_input` says that the error was an InputError.
+    """
+
     value: Any = None
     error: str | None = None
     bad_input: bool = False
     warnings: Sequence[str] = ()
 
 
-class Desk:
-    """One worker's view of one sweep. What it has read and solved stays for the next cell."""
+class CellRunner:
+    """Runs a sweep's cells in one worker, and keeps what it reads and solves for the next."""
 
-    def __init__(self, parcel: Parcel) -> None:
-        self._parcel = parcel
-        self._opener = Source(_shipped=parcel.files, _memo={})
+    def __init__(self, payload: Payload) -> None:
+        self._payload = payload
+        self._opener = Source(_shipped=payload.files, _memo={})
         self._optima: dict[str, list[Optimum | None]] = {}
 
     def check_plugins(self) -> None:
-        registry = self._parcel.request.registry(self._opener)
+        """Raise PluginError unless this worker has the same plugins, in the same versions."""
+        registry = self._payload.request.registry(self._opener)
         here = {(offer.kind, offer.qualified): offer.version for offer in registry.offers}
-        for kind, name, version in self._parcel.plugins:
+        for kind, name, version in self._payload.plugins:
             if here.get((kind, name)) != version:
                 package, _, own = name.partition("/")
                 raise PluginError(
@@ -55,15 +61,17 @@ class Desk:
                 )
 
     def _runs(self, task: Task) -> list[Run]:
-        request = task.applied_to(self._parcel.request)
+        request = task.applied_to(self._payload.request)
         setup = Setup(request, self._opener)
         return [Run(setup, value) for value in request.inputs]
 
     def solve(self, task: Task) -> list[Optimum]:
+        """Find OPT for each of the cell's inputs."""
         return [run.optimum() for run in self._runs(task)]
 
     def run(self, task: Task, optima: Sequence[Optimum | None] | None) -> dict[str, object]:
-        runs, key = self._runs(task), task.instance_key(self._parcel.request)
+        """Run a cell, with OPT for each input if that is known. Return the result's JSON form."""
+        runs, key = self._runs(task), task.instance_key(self._payload.request)
         for run, optimum in zip(runs, optima or self._optima.get(key, ()), strict=False):
             run.known_optimum = optimum
         result = total([run.result(False, silent) for run in runs])
@@ -71,8 +79,8 @@ class Desk:
         return result.to_dict()
 
 
-def answered(work: Callable[[], object]) -> Reply:
-    """Do the work, and bring back its failure and its warnings as text."""
+def reply_to(work: Callable[[], object]) -> Reply:
+    """Call `work`, and return its value, or its error as text, with the warnings it gave."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", OcpWarning)
         try:
@@ -85,19 +93,23 @@ def answered(work: Callable[[], object]) -> Reply:
 _local = threading.local()
 
 
-def remotely(token: str, packed: bytes | None, method: str, *arguments: object) -> Reply:
-    """Call a method of this thread's desk for the sweep `token`, unpacking the parcel if new."""
+def call_runner(token: str, packed: bytes | None, method: str, *arguments: object) -> Reply:
+    """Call a method of this thread's CellRunner: the entry point in another process.
+
+    `token` identifies the sweep. When it is new, a runner is made from `packed`, the pickled
+    Payload. After that `packed` is not needed.
+    """
     import cloudpickle
 
     def work() -> object:
         if getattr(_local, "token", None) != token:
             try:
-                desk = Desk(cloudpickle.loads(packed))
+                runner = CellRunner(cloudpickle.loads(packed))
             except (AttributeError, ImportError) as error:
                 cause = f"the worker on {socket.gethostname()} lacks a plugin or package ({error})"
                 raise PluginError(f"{cause}; install it there") from None
-            desk.check_plugins()
-            _local.token, _local.desk = token, desk
-        return getattr(_local.desk, method)(*arguments)
+            runner.check_plugins()
+            _local.token, _local.runner = token, runner
+        return getattr(_local.runner, method)(*arguments)
 
-    return answered(work)
+    return reply_to(work)

@@ -12,42 +12,42 @@ from typing import NamedTuple
 from ocpkit._base.child import Child, ChildDied
 from ocpkit._base.errors import InputError, described, warn
 from ocpkit._experiments import work
-from ocpkit._experiments.work import Desk, Parcel, Reply
+from ocpkit._experiments.work import CellRunner, Payload, Reply
 
 _CONNECT_SECONDS = 10
 
 
-class Workers(NamedTuple):
+class Backend(NamedTuple):
     submit: Callable[..., Future[Reply]]
-    """Takes the name of a method of Desk, and its arguments."""
-    room: int
+    """Starts a call. It takes the name of a method of CellRunner, and its arguments."""
+    capacity: int
     """How many calls to keep under way."""
 
 
 @contextlib.contextmanager
-def serial(parcel: Parcel) -> Iterator[Workers]:
-    desk = Desk(parcel)
+def serial(payload: Payload) -> Iterator[Backend]:
+    runner = CellRunner(payload)
 
     def submit(method: str, *arguments: object) -> Future[Reply]:
         future: Future[Reply] = Future()
-        future.set_result(work.answered(lambda: getattr(desk, method)(*arguments)))
+        future.set_result(work.reply_to(lambda: getattr(runner, method)(*arguments)))
         return future
 
-    yield Workers(submit, 1)
+    yield Backend(submit, 1)
 
 
-def _packed(parcel: Parcel) -> bytes:
+def _packed(payload: Payload) -> bytes:
     import cloudpickle
 
     try:
-        return cloudpickle.dumps(parcel)
+        return cloudpickle.dumps(payload)
     except Exception as error:
         raise InputError(f"the sweep cannot be sent to workers: {described(error)}") from None
 
 
 @contextlib.contextmanager
-def processes(parcel: Parcel, count: int) -> Iterator[Workers]:
-    packed, own = _packed(parcel), threading.local()
+def processes(payload: Payload, count: int) -> Iterator[Backend]:
+    packed, own = _packed(payload), threading.local()
     children: list[Child] = []
     closing = threading.Event()
 
@@ -61,18 +61,19 @@ def processes(parcel: Parcel, count: int) -> Iterator[Workers]:
                 children.append(own.child)
             try:
                 reply = own.child.call(
-                    work.remotely, "", own.unsent, method, *arguments, seconds=math.inf
+                    work.call_runner, "", own.unsent, method, *arguments, seconds=math.inf
                 )
             except ChildDied as error:
                 cause = str(error)
                 continue
+            # Only a success shows that the child has unpacked the payload.
             own.unsent = own.unsent if reply.error else None
             return reply
         return Reply(error=f"its process died twice ({cause})")
 
     pool = ThreadPoolExecutor(count)
     try:
-        yield Workers(lambda *arguments: pool.submit(call, *arguments), count)
+        yield Backend(lambda *arguments: pool.submit(call, *arguments), count)
     finally:
         closing.set()
         pool.shutdown(wait=False, cancel_futures=True)
@@ -81,7 +82,7 @@ def processes(parcel: Parcel, count: int) -> Iterator[Workers]:
 
 
 @contextlib.contextmanager
-def cluster(parcel: Parcel, address: str) -> Iterator[Workers]:
+def cluster(payload: Payload, address: str) -> Iterator[Backend]:
     try:
         from distributed import Client
     except ImportError:
@@ -97,11 +98,11 @@ def cluster(parcel: Parcel, address: str) -> Iterator[Workers]:
         threads = sum(client.nthreads().values())
         if not threads:
             warn(f"the scheduler at {address} has no workers yet; waiting for one")
-        # As a task's result, not scattered data, the parcel outlives the workers that hold it.
+        # Dask can recompute a task's result when a worker dies, but would lose scattered data.
         token = uuid.uuid4().hex
-        packed = client.submit(bytes, _packed(parcel), key=f"ocpkit-parcel-{token}")
+        packed = client.submit(bytes, _packed(payload), key=f"ocpkit-payload-{token}")
         executor = client.get_executor(pure=False)
-        yield Workers(
-            lambda *arguments: executor.submit(work.remotely, token, packed, *arguments),
+        yield Backend(
+            lambda *arguments: executor.submit(work.call_runner, token, packed, *arguments),
             max(4 * threads, 256),
         )

@@ -68,19 +68,21 @@ def new_figure(width: float, height: float, title: str = "") -> "Figure":
 
 
 def caption(text: str, most: int = 34) -> str:
+    """Make a user's text fit for a figure: printable, and cut in the middle if it is too long."""
     text = printable(text)
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 
 def reference_dashes(number: int) -> Dashes:
-    """Give a pattern of its own to each black line: solid, dotted, and then a dash with dots."""
+    """Give the dashes of the black reference line with this number: solid, dotted, or dash-dot."""
     return 0, [(), (1, 2)][number] if number < 2 else (7, 2.5, *(1, 2.5) * (number - 2))
 
 
 def line_styles(roles: Mapping[str, str], main: str) -> dict[str, dict[str, Any]]:
-    """Give the algorithms the strongest colours, and each role a dash of its own.
+    """Give each name in `roles` its line's style. The algorithms get the first colours.
 
-    Once the colours run out, each new round of them adds dots to the dash, so no two lines agree.
+    The dashes show the role. When the colours run out and repeat, dots are added to the dashes, so
+    that no two lines look the same.
     """
     styles: dict[str, dict[str, object]] = {}
     first = sorted(roles, key=lambda name: (roles[name] != "algorithm", name != main))

@@ -1,4 +1,4 @@
-"""The sentences that answer the user's question about a run."""
+"""The sentences that sum a run up: who paid least, and how the main algorithm did."""
 
 from collections.abc import Sequence
 
@@ -14,11 +14,13 @@ def main_algorithm(result: Result) -> Entry | None:
 
 
 def listing(names: Sequence[str]) -> str:
+    """Join names as in "a, b and c". From five on, give three and count the rest."""
     shown = names if len(names) < 5 else [*names[:3], f"{len(names) - 3} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def _price(result: Result, entry: Entry) -> str:
+    """Say what an entry paid: as a multiple of OPT if that is known, or else as a number."""
     ratio = ratio_span(result.ratio(entry.paid))
     return (f"{ratio} × OPT" if ratio else number(entry.paid)) + " in fractions" * (
         entry.cost is None
@@ -26,7 +28,10 @@ def _price(result: Result, entry: Entry) -> str:
 
 
 def _cheapest(entries: Sequence[Entry]) -> list[Entry]:
-    """A fractional cost is paid by no one, so it is no rival to whole decisions."""
+    """List the entries that tie for the least cost.
+
+    Nobody can pay a fractional cost, so such entries count only if none makes whole decisions.
+    """
     done = [entry for entry in entries if not entry.failure]
     alike = [entry for entry in done if entry.cost is not None] or done
     least = min((entry.paid for entry in alike), default=0)
@@ -34,7 +39,7 @@ def _cheapest(entries: Sequence[Entry]) -> list[Entry]:
 
 
 def headline(result: Result) -> str:
-    """Name whoever pays least, and if that takes an oracle, whoever does without one."""
+    """Name whoever pays least. If that is an oracle, also name the best of those that are not."""
 
     def wins(entries: list[Entry]) -> str:
         verb = "pays" if len(entries) == 1 else "pay"
@@ -43,8 +48,8 @@ def headline(result: Result) -> str:
     winners = _cheapest(result.results)
     if not (winners and all(entry.oracle for entry in winners)):
         return wins(winners) if winners else ""
-    honest = _cheapest([entry for entry in result.results if not entry.oracle])
-    return f"With an oracle, {wins(winners)}" + (f" Without, {wins(honest)}" if honest else "")
+    online = _cheapest([entry for entry in result.results if not entry.oracle])
+    return f"With an oracle, {wins(winners)}" + (f" Without, {wins(online)}" if online else "")
 
 
 def finding(result: Result) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ocpkit._base.errors import printable
 from ocpkit._output.sheet import Grid, Sheet
 
-_ROOM = 76
+_PAGE_CHARS = 76
 """About so many characters of \\small fit across a page of the class `article`."""
 _LONGEST = 30
 _SPELT = {
@@ -43,7 +43,7 @@ _ACCENTS = dict(
 
 
 def escaped(text: str) -> str:
-    """A letter that the default fonts lack is given by its code point, as in U+4E2D."""
+    """Escape text for LaTeX. A letter that the default fonts lack is given as in (U+4E2D)."""
 
     def spelt(sign: str) -> str:
         if sign in _SPELT or sign.isascii():
@@ -59,7 +59,7 @@ def escaped(text: str) -> str:
 
 
 def _cell(text: str) -> str:
-    """Long text gets a box in which it may break after any sign."""
+    """Escape a cell. Long text goes in a box, in which it may break across lines."""
     if len(text) <= _LONGEST:
         return escaped(text)
     broken = r"\allowbreak{}".join(map(escaped, re.findall(r"\w{1,12}\W?|.", text, re.S)))
@@ -67,6 +67,7 @@ def _cell(text: str) -> str:
 
 
 def _head(title: str, side: str) -> str:
+    """Escape a column's title. A long one gets a line for each word, to keep the column narrow."""
     words = title.split()
     if len(title) <= 8 or len(words) < 2 + title.startswith("×") or max(map(len, words)) > _LONGEST:
         return _cell(title)
@@ -97,13 +98,13 @@ def _tabular(grid: Grid) -> list[str]:
     return [*lines, r"    \bottomrule", r"  \end{tabular}"]
 
 
-def _lean(grid: Grid) -> Grid:
-    """Leave out text that is no key: the rules between the rows say as much."""
+def _without_extra_text(grid: Grid) -> Grid:
+    """Drop the text columns other than the keys, such as the role, which the sections show."""
     return grid.only([*range(grid.keys), *range(grid.text_columns, len(grid.columns))])
 
 
 def as_latex(sheet: Sheet) -> str:
-    parts = [part for grid in sheet.grids for part in _lean(grid).parts(_ROOM)]
+    parts = [part for grid in sheet.grids for part in _without_extra_text(grid).parts(_PAGE_CHARS)]
     sentences = [
         sheet.title,
         *sheet.lead,

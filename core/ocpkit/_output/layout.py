@@ -40,6 +40,7 @@ def cost_label(result: Result) -> str:
 
 
 def _grid(entries: Sequence[Entry], columns: Mapping[str, Callable[[Entry], str]]) -> Grid:
+    """Make a table with a section for each role. A column with only empty cells is left out."""
     columns = {title: cell for title, cell in columns.items() if any(map(cell, entries))}
     groups = [[entry for entry in entries if entry.role == role] for role in ROLES]
     sections = [[[cell(entry) for cell in columns.values()] for entry in own] for own in groups]
@@ -54,6 +55,7 @@ def _grid(entries: Sequence[Entry], columns: Mapping[str, Callable[[Entry], str]
 
 
 def _rank(entry: Entry, title: str, shown: str) -> float | None:
+    """Give the number by which a cell competes for the best of its column, or None if empty."""
     if not shown:
         return None
     if title == "× best adviser":  # Each algorithm has advisers of its own.
@@ -73,7 +75,10 @@ def _at_most(bound: float | None) -> str:
 
 
 def _over_best_adviser(result: Result, entry: Entry) -> str:
-    """Give the ratio that `adviser_bound` bounds: whole decisions are held to whole ones."""
+    """Give an algorithm's cost over its cheapest adviser's: the ratio that `adviser_bound` bounds.
+
+    An algorithm that makes whole decisions is compared only with advisers that do.
+    """
     costs = [
         other.paid
         for other in result.results
@@ -87,7 +92,10 @@ def _over_best_adviser(result: Result, entry: Entry) -> str:
 
 
 def _grids(result: Result) -> list[Grid]:
-    """Each bound stands beside the cost that it bounds, so fractions get a table of their own."""
+    """Make a table of what was paid, and one of fractional costs if there are any.
+
+    They are apart so that each proved bound can stand beside the ratio that it bounds.
+    """
     entries = result.results
     paid: dict[str, Callable[[Entry], str]] = {
         "": _name,
@@ -153,7 +161,7 @@ def run_sheet(result: Result, most_bought: int = 12) -> Sheet:
 
 
 def _legend(result: Result, titles: list[str]) -> list[tuple[str, str]]:
-    """Explain the rows that the user may not have asked for, and the columns' words."""
+    """Explain the baselines and algorithms in the table, and the terms in its columns' titles."""
     terms = [(term, meaning) for term, meaning in _TERMS.items() if any(term in t for t in titles)]
     return [*((e.name, e.summary) for e in result.results if e.summary), *terms]
 

@@ -1,4 +1,4 @@
-"""The map of what a row has bought, with a scale, a legend and names."""
+"""The map of what one entry of a result has bought, with a scale, a legend and names."""
 
 import math
 from typing import TYPE_CHECKING
@@ -82,7 +82,10 @@ def _add_scale(axes: "Axes", per_x: float, unit: str) -> None:
 
 
 def _add_names(axes: "Axes", names: list[str], places: Floats, radii: Floats) -> None:
-    """Name the busiest first. One that would cover a name or a circle on every side is left out."""
+    """Write each name beside its circle, on the first side where it covers nothing.
+
+    The names come busiest first. One that fits on no side is left out.
+    """
     from matplotlib.patheffects import withStroke
     from matplotlib.transforms import Bbox
 

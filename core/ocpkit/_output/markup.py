@@ -36,13 +36,17 @@ def _table(grid: Grid) -> str:
     return f"{paragraphs([grid.title], 'caption')}<table>{head}{body}</table>"
 
 
-def tables(grids: Sequence[Grid | None], rooms: Mapping[str, int] | None = None) -> str:
-    """`rooms` has the characters that fit across, by a class that the page shows at some widths."""
+def tables(grids: Sequence[Grid | None], screens: Mapping[str, int] | None = None) -> str:
+    """Draw the tables, each split into parts as the screen's width requires.
+
+    `screens` maps a CSS class to the characters that fit across. A table is drawn for each class,
+    and the page's style shows only the one that suits the screen. With None nothing is split.
+    """
     drawn = ""
     for grid in filter(None, grids):
         classes: dict[str, list[str]] = {}
-        for name, room in (rooms or {"": 10**6}).items():
-            classes.setdefault("".join(map(_table, grid.parts(room))), []).append(name)
+        for name, chars in (screens or {"": 10**6}).items():
+            classes.setdefault("".join(map(_table, grid.parts(chars))), []).append(name)
         drawn += "".join(f'<div class="{" ".join(own)}">{t}</div>' for t, own in classes.items())
     return drawn
 

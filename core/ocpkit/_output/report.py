@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_ROOMS = {"desk": 100, "tablet": 63, "phone": 38}
-"""The characters of a table that fit across, at the least width of each class."""
+_SCREEN_CHARS = {"desk": 100, "tablet": 63, "phone": 38}
+"""For the CSS class of each kind of screen, the characters that fit across its narrowest one."""
 _MOST_BOUGHT = 100
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -75,7 +75,10 @@ def sweep_report(sweep: Sweep, metric: str | None) -> str:
 
 
 def _section(heading: str, text: str, draw: Callable[[float], "Figure | None"]) -> str:
-    """Draw the figure twice, so that its text is as large on a phone as on a desk."""
+    """Make a section with a figure, or "" if there is none to draw.
+
+    The figure is drawn at two widths, so that its text is legible on a phone too.
+    """
     wide, narrow = draw(figures.WIDE), draw(figures.NARROW)
     if wide is None or narrow is None:
         return ""
@@ -99,6 +102,6 @@ def _page(sheet: Sheet, *sections: str) -> str:
         f'<link rel="icon" href="data:,"><title>{escaped(sheet.title)}</title>'
         f"<style>{_STYLE}</style></head><body><h1>{escaped(sheet.headline or sheet.title)}</h1>"
         f"{paragraphs([sheet.title, *sheet.lead], 'lead')}{paragraphs([finding], 'finding')}"
-        f"{tables(sheet.grids, _ROOMS)}{benchmarks(sheet)}{paragraphs(sheet.notes, 'note')}"
-        f"{legend(sheet)}{tables([sheet.bought], _ROOMS)}{''.join(sections)}</body></html>\n"
+        f"{tables(sheet.grids, _SCREEN_CHARS)}{benchmarks(sheet)}{paragraphs(sheet.notes, 'note')}"
+        f"{legend(sheet)}{tables([sheet.bought], _SCREEN_CHARS)}{''.join(sections)}</body></html>\n"
     )

@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ocpkit._base.errors import InputError
 from ocpkit._output import figures
 from ocpkit._output.findings import main_algorithm
 from ocpkit._output.layout import benchmark_name, cost_label, title_of
 from ocpkit._results.result import Result
+from ocpkit.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,11 +18,9 @@ _POINTS = 600
 _MOST_PREDICTORS = 8
 _MOST_STRIPS = 10
 
-_Floats = NDArray[np.float64]
 
-
-def _over_time(result: Result, name: str, key: str) -> tuple[_Floats, _Floats] | None:
-    """Give the steps and one array of a row, with several inputs laid end to end."""
+def _over_time(result: Result, name: str, key: str) -> tuple[Floats, Floats] | None:
+    """Give the steps and the array `key` of an entry's series, with several inputs end to end."""
     steps, values, done, paid = [], [], 0, 0.0
     for run in result.runs or [result]:
         series = run[name].series
@@ -39,7 +37,7 @@ def _over_time(result: Result, name: str, key: str) -> tuple[_Floats, _Floats] |
 
 @figures.styled()
 def cost_figure(result: Result, width: float = figures.WIDE, *, titled: bool = True) -> "Figure":
-    """Cumulative costs lie close together, so a second panel shows their differences."""
+    """Draw cumulative costs, and below them their differences from the best predictor's."""
     from matplotlib.ticker import EngFormatter
 
     done = [entry for entry in result.results if not entry.failure]
@@ -76,7 +74,7 @@ def cost_figure(result: Result, width: float = figures.WIDE, *, titled: bool = T
     below.set(xlabel="request", ylabel=f"minus {figures.caption(best.name, 18)}")
     for axes in (above, below) if result.units.get("cost") == "bytes" else ():
         axes.yaxis.set_major_formatter(EngFormatter("B"))
-    # One wild predictor should not flatten the differences that matter.
+    # Limit both scales, or one very costly predictor would squeeze the other lines together.
     near = [curves[e.name] - curves[best.name] for e in entries if e.paid <= 1.9 * best.paid]
     ceiling = 2 * max(entry.paid for entry in entries if entry is best or entry.role != "predictor")
     if ceiling:
@@ -89,7 +87,7 @@ def cost_figure(result: Result, width: float = figures.WIDE, *, titled: bool = T
 
 @figures.styled()
 def trust_figure(result: Result, width: float = figures.WIDE) -> "Figure | None":
-    """One strip for each adviser, so that no colour has to be told from another."""
+    """Draw the main algorithm's trust, in a strip for each adviser. None if none was recorded."""
     entry = main_algorithm(result)
     series = [run[entry.name].series for run in result.runs or [result]] if entry else []
     advisers = {own.advisers for own in series if own}

@@ -9,15 +9,20 @@ import attrs
 from ocpkit._contract.bounds import Bounds
 
 PROVED = "proved"
-"""The title of a bound, which never parts from the ratio to its left."""
+"""The title of a column of bounds. A split table keeps it beside the ratio to its left."""
 
 
 @attrs.frozen
 class Grid:
-    """One table. The first `text_columns` are text, and the rest numbers.
+    """One table, whose cells are already text.
 
-    keys: how many of the first columns tell the rows apart, if not all the text.
-    best: the row and the column of each cell that is the best of its column.
+    Attributes:
+        columns: The columns' titles.
+        text_columns: How many of the first columns hold words. The rest hold numbers.
+        sections: Groups of rows, which are drawn with a line between them.
+        title: The table's caption.
+        keys: How many of the first columns identify a row. By default all that hold words do.
+        best: The row and the column of each cell that is the best of its column.
     """
 
     columns: Sequence[str]
@@ -31,7 +36,7 @@ class Grid:
         return [row for section in self.sections for row in section]
 
     def ranked(self, values: Mapping[int, Sequence[float | None]]) -> "Grid":
-        """Mark the least value of some columns, and whatever is shown as the same."""
+        """Set `best` from the numbers behind some columns: the least, and cells that look alike."""
         rows, best = self.rows(), set()
         for column, own in values.items():
             known = {r: value for r, value in enumerate(own) if value is not None}
@@ -40,25 +45,25 @@ class Grid:
                 best |= {(r, column) for r in known if least and rows[r][column] == least}
         return attrs.evolve(self, best=best)
 
-    def parts(self, room: int) -> list["Grid"]:
-        """Split it into tables of at most so many characters, each with the keys."""
+    def parts(self, chars: int) -> list["Grid"]:
+        """Split it into tables about `chars` characters wide at most. Each repeats the keys."""
         keys, rows = self.keys, self.rows()
 
         def width(column: int) -> int:
             cells = [*self.columns[column].split(), *(row[column] for row in rows)]
-            return min(max(map(len, cells), default=0), room // (keys + 1)) + 2
+            return min(max(map(len, cells), default=0), chars // (keys + 1)) + 2
 
         groups: list[list[int]] = [[]]
         for column in (c for c in range(keys, len(self.columns)) if self.columns[c] != PROVED):
             bound = [column + 1] if PROVED in self.columns[column + 1 : column + 2] else []
-            if groups[-1] and sum(map(width, [*range(keys), *groups[-1], column, *bound])) > room:
+            if groups[-1] and sum(map(width, [*range(keys), *groups[-1], column, *bound])) > chars:
                 groups.append([])
             groups[-1] += [column, *bound]
         parts = [self.only([*range(keys), *own]) for own in groups]
         return [parts[0], *(attrs.evolve(part, title="") for part in parts[1:])]
 
     def only(self, kept: list[int]) -> "Grid":
-        """Keep some columns, and the rows that have more in them than their keys."""
+        """Keep the columns at these indices, and drop the rows that then have only their keys."""
         numbers = itertools.count()
         numbered = [
             [(next(numbers), [row[c] for c in kept]) for row in own] for own in self.sections
@@ -77,7 +82,19 @@ class Grid:
 
 @attrs.frozen(kw_only=True)
 class Sheet:
-    """`headline` names the winner, and `finding` says how the main algorithm did."""
+    """All that is shown about a run or a sweep, apart from figures, in no particular format.
+
+    Attributes:
+        title: The problem and the input.
+        lead: The lines under the title, such as how the input was read.
+        grids: The main tables.
+        benchmarks: The name, the value and the meaning of each benchmark.
+        notes: Footnotes and hints.
+        headline: A sentence that names who paid least.
+        finding: A sentence on how the main algorithm did against the best adviser.
+        bought: The table of what the main entry bought.
+        legend: Terms and their meanings.
+    """
 
     title: str
     lead: Sequence[str]
@@ -91,6 +108,7 @@ class Sheet:
 
 
 def number(value: float | None, rounding: Callable[[float], float] = round) -> str:
+    """Show a number with as many digits as are useful. `rounding` may round it up or down."""
     if value is None:
         return ""
     if value == int(value) and abs(value) < 1e15:
@@ -103,7 +121,7 @@ def number(value: float | None, rounding: Callable[[float], float] = round) -> s
 
 
 def amount(value: float, unit: str) -> str:
-    """Show a number of bytes in three or four digits."""
+    """Show a number with its unit. Many bytes are shown in four digits, as in 12.35 MB."""
     if unit != "bytes" or not 1e4 <= value < 1e18:
         return f"{number(value)} {unit}".rstrip()
     power = int(math.log10(value)) // 3

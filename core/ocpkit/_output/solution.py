@@ -1,4 +1,4 @@
-"""What a row has bought, as a table and as GeoJSON."""
+"""What one entry of a result has bought, as a table and as GeoJSON."""
 
 import json
 
@@ -36,17 +36,17 @@ def solution_sheet(result: Result, name: str | None) -> Sheet:
 
 
 def as_geojson(result: Result, name: str | None) -> str:
-    """Make a point of each row. Its geometry is null if it has no place."""
-    features, doubts = [], set()
+    """Make a point of each purchase. Its geometry is null if it has no place."""
+    features, caveats = [], set()
     for run in result.runs or [result]:
         entry, solution = run._bought(name)
         for row in solution.rows():
             place = [row.pop(axis) for axis in solution.axes]
             is_placed = bool(place) and None not in place
             if not is_placed:
-                doubts.add("where the input gives no coordinates, the GeoJSON has no geometry")
+                caveats.add("where the input gives no coordinates, the GeoJSON has no geometry")
             elif "x" in solution.axes:
-                doubts.add("the GeoJSON has the input's x and y; maps take them for lon and lat")
+                caveats.add("the GeoJSON has the input's x and y; maps take them for lon and lat")
             features.append(
                 {
                     "type": "Feature",
@@ -54,6 +54,6 @@ def as_geojson(result: Result, name: str | None) -> str:
                     "properties": {**row, "chosen_by": entry.name, "input": run.input},
                 }
             )
-    for doubt in sorted(doubts):
-        warn(doubt)
+    for caveat in sorted(caveats):
+        warn(caveat)
     return json.dumps(plain({"type": "FeatureCollection", "features": features}), indent=1)

@@ -24,7 +24,10 @@ def as_csv(rows: Iterable[Mapping[str, object]], columns: Sequence[str] | None =
 
 
 def decisions_csv(result: Result) -> str:
-    """List every decision of every row, beside its request. New columns go last."""
+    """List every decision of every entry, beside its request.
+
+    The problem's own columns go last, so that programs can read the others by position.
+    """
     runs = result.runs or [result]
     verbs = [entry._solution.verb for run in runs for entry in run.results if entry._solution]
     more = dict.fromkeys([*(key for run in runs for key in run.columns), *verbs])

@@ -1,4 +1,4 @@
-"""What the table of a sweep says."""
+"""What the table of a sweep says. A *setting* is one combination of the varied values."""
 
 from collections import Counter, defaultdict
 
@@ -19,7 +19,11 @@ _LABELS = {"ratio_to_opt": "× OPT", "ratio_to_dynamic": "× DYNAMIC"}
 
 @attrs.frozen
 class Point:
-    """A mean and its interval. The mean is known to lie in [lower, upper]."""
+    """A mean over the seeds.
+
+    It lies in [lower, upper], which is a range if a benchmark is not exact. `interval` is the
+    half-width of its 95% confidence interval.
+    """
 
     lower: float
     upper: float
@@ -28,20 +32,20 @@ class Point:
 
 @attrs.frozen
 class Curves:
-    """One metric of a sweep: a point for each name and combination of values."""
+    """One metric of a sweep: `points[name][setting]`. An oracle's name ends in " *"."""
 
     metric: str
     points: dict[str, dict[tuple[object, ...], Point]]
     roles: dict[str, str]
     main: str
-    """The algorithm to speak of, if there is one."""
+    """The name of the algorithm that the summary is about, or "" if none ran."""
 
     @property
     def label(self) -> str:
         return _LABELS.get(self.metric, self.metric.replace("_", " "))
 
-    def rivals(self, key: tuple[object, ...]) -> dict[str, float]:
-        """Give the figure of each at a setting. A benchmark is no rival."""
+    def figures_at(self, key: tuple[object, ...]) -> dict[str, float]:
+        """Give each name's figure at the setting `key`, without the benchmarks."""
         own = {name: points for name, points in self.points.items() if key in points}
         return {name: own[name][key].upper for name in own if self.roles[name] != "benchmark"}
 
@@ -53,13 +57,13 @@ class Curves:
 
 def curves_of(sweep: Sweep, metric: str | None = None) -> Curves:
     results = [cell.result for cell in sweep.cells if cell.result]
-    rivals = {e.name for result in results for e in result.results if e.role == "predictor"}
-    if len(rivals) > _MOST_PREDICTORS:
+    predictors = {e.name for result in results for e in result.results if e.role == "predictor"}
+    if len(predictors) > _MOST_PREDICTORS:
         cells = [attrs.evolve(c, result=c.result and _best_only(c.result)) for c in sweep.cells]
         sweep = attrs.evolve(sweep, cells=cells)
     rows = sweep.rows()
     metric = _metric(rows, metric)
-    # A figure that is the cost for each step can be given for OPT too.
+    # If the metric is the cost per step or per byte, as a miss ratio is, OPT has one too.
     entries = [row for row in rows if row["role"] != "benchmark"]
     shares = {
         tuple(c.values.values()): denominator(c.result, metric) for c in sweep.cells if c.result
@@ -100,7 +104,7 @@ def curves_of(sweep: Sweep, metric: str | None = None) -> Curves:
 
 
 def _best_only(result: Result) -> Result:
-    """Let the best predictor of each run stand for all."""
+    """Replace a run's predictors by one entry, "best predictor", for when there are too many."""
     predictors = [e for e in result.results if e.role == "predictor" and not e.failure]
     best = [
         attrs.evolve(entry, name="best predictor", oracle=any(e.oracle for e in predictors))
@@ -117,7 +121,7 @@ def _metric(rows: list[dict[str, object]], metric: str | None) -> str:
         ratios = [key for key in known if key == "ratio_to_opt" or key.endswith("_ratio")]
         return [*ratios, "cost"][0]
     if metric.replace("-", "_") not in known:
-        # The work is done by now, and is not thrown away for a slip in what to show of it.
+        # The sweep has already run, and an error for a mistyped metric would throw that away.
         warn(str(unknown("metric", metric, known)))
         return _metric(rows, None)
     return metric.replace("-", "_")
@@ -145,7 +149,10 @@ def sweep_title(sweep: Sweep) -> str:
 
 
 def sweep_sheet(sweep: Sweep, metric: str | None = None, *, for_a_paper: bool = False) -> Sheet:
-    """A paper's table has a column for each setting, so that a column's best means something."""
+    """Lay the sweep out with a row for each setting.
+
+    `for_a_paper` gives each setting a column instead, so that the best of a column can be in bold.
+    """
     curves = curves_of(sweep, metric)
     keys = list(dict.fromkeys(tuple(cell.values.values()) for cell in sweep.cells))
     seeds = len(sweep.cells) // len(keys)
@@ -183,15 +190,15 @@ def _by_setting(
         [[n, *own] for n, own in cells.items() if curves.roles[n] == role] for role in roles
     ]
     titles = [", ".join(map(str, key)) or curves.label for key in keys]
-    values = [list(map(curves.rivals(key).get, cells)) for key in keys]
+    values = [list(map(curves.figures_at(key).get, cells)) for key in keys]
     return Grid([", ".join(axes), *titles], 1, sections).ranked(dict(enumerate(values, 1)))
 
 
 def _headline(curves: Curves, keys: list[tuple[object, ...]]) -> str:
     """Name whoever is lowest most often."""
     wins: Counter[str] = Counter()
-    for rivals in map(curves.rivals, keys):
-        wins.update(name for name, own in rivals.items() if own == min(rivals.values()))
+    for figures in map(curves.figures_at, keys):
+        wins.update(name for name, own in figures.items() if own == min(figures.values()))
     winners = [name for name, count in wins.items() if count == max(wins.values())]
     if not winners:
         return ""
@@ -215,6 +222,7 @@ def _hints(sweep: Sweep) -> list[str]:
 
 
 def _finding(curves: Curves, keys: list[tuple[object, ...]]) -> str:
+    """Say how the main algorithm compares with the best adviser of each setting."""
     roles = {name: role for name, role in curves.roles.items() if role in ("predictor", "baseline")}
     advisers, name = [curves.points[name] for name in roles], curves.main
     kind = "adviser" if "baseline" in roles.values() else "predictor"

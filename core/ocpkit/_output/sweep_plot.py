@@ -1,4 +1,4 @@
-"""The figure of a sweep: a metric against the first axis, with a panel for each of the rest."""
+"""The figure of a sweep: a metric against the first axis, with a panel for each other setting."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +51,10 @@ def sweep_figure(
 
 
 def _lay_axis(axes: "Axes", values: Any) -> list[tuple[float, Any]]:
-    """Place numbers by their size, on a log scale if they span one, and anything else in turn."""
+    """Set up the x axis, and give each value's position on it.
+
+    Numbers stand at their size, on a log scale if they span a factor of 16. Text is evenly spaced.
+    """
     numeric = all(type(value) in (int, float) for value in values)
     places = [float(value) for value in values] if numeric else list(map(float, range(len(values))))
     if numeric and min(places) > 0 and max(places) >= 16 * min(places):
@@ -85,7 +88,7 @@ def _draw(axes: "Axes", curves: Curves, at: dict[tuple[object, ...], float]) -> 
 def _draw_references(
     axes: "Axes", sweep: Sweep, at: dict[tuple[object, ...], float]
 ) -> dict[str, "Line2D"]:
-    """Draw the ratios that the instances name, and with them the least bound that is proved."""
+    """Draw the instances' `reference_ratios`, if any, and with them the least proved bound."""
     results = {tuple(cell.values.values()): cell.result for cell in sweep.cells if cell.result}
     curves: dict[str, list[tuple[float, float]]] = {}
     for key, x in at.items():

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import attrs
 
-from ocpkit._base.atomic import ending_of, write_whole
+from ocpkit._base.atomic import PathLike, ending_of, write_whole
 from ocpkit._base.errors import InputError
 from ocpkit._output.figures import PLOT_FORMATS, save_figure
 from ocpkit._output.latex import as_latex
@@ -24,7 +24,6 @@ from ocpkit._output.terminal import as_text
 from ocpkit._results.plain import plain
 from ocpkit._results.result import Result
 from ocpkit._results.sweep import Sweep
-from ocpkit._results.views import Path
 
 Outcome: TypeAlias = Result | Sweep
 
@@ -44,12 +43,12 @@ def html(outcome: Outcome) -> str:
 def latex(outcome: Outcome, metric: str | None = None) -> str:
     if isinstance(outcome, Sweep):
         return as_latex(sweep_sheet(outcome, metric, for_a_paper=True))
-    # Hints are for the one who ran it, not for a paper's reader.
+    # Hints, and how the file was read, are of no use to a paper's reader.
     return as_latex(run_sheet(attrs.evolve(outcome, hints=[], read_as="")))
 
 
 def solution(result: Result, path: str, name: str | None) -> None:
-    """Write what a row has bought, in the form that the path's ending names."""
+    """Write what an entry has bought, in the format that the path's extension names."""
     ending = ending_of(path)
     rows = plain(result.solution(name))
     if ending in PLOT_FORMATS:
@@ -66,11 +65,11 @@ def solution(result: Result, path: str, name: str | None) -> None:
     return write_whole(path, text + "\n")
 
 
-def plot(outcome: Outcome, path: Path, metric: str | None = None) -> None:
+def plot(outcome: Outcome, path: PathLike, metric: str | None = None) -> None:
     figure = sweep_figure(outcome, metric) if isinstance(outcome, Sweep) else cost_figure(outcome)
     save_figure(figure, path)
 
 
-def report(outcome: Outcome, path: Path, metric: str | None = None) -> None:
+def report(outcome: Outcome, path: PathLike, metric: str | None = None) -> None:
     page = sweep_report(outcome, metric) if isinstance(outcome, Sweep) else run_report(outcome)
     write_whole(path, page)

@@ -9,13 +9,13 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from ocpkit._base.atomic import write_whole
+from ocpkit._base.atomic import PathLike, write_whole
 from ocpkit._base.errors import InputError, described, unknown
 from ocpkit._base.records import Record
 from ocpkit._contract.bounds import Bounds
 from ocpkit._results.plain import frame, plain
 from ocpkit._results.solution import Solution
-from ocpkit._results.views import Path, views
+from ocpkit._results.views import views
 from ocpkit.files import Source
 
 SCHEMA = 1
@@ -302,7 +302,7 @@ class Result:
         """Return the table for LaTeX's booktabs, with the best of each column in bold."""
         return views.latex(self)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the result as JSON for `load`, with the arrays over time and what was bought.
 
         Args:
@@ -313,7 +313,7 @@ class Result:
         """
         write_whole(path, json.dumps(self.to_dict(series=True), allow_nan=False))
 
-    def plot(self, path: Path) -> None:
+    def plot(self, path: PathLike) -> None:
         """Draw each entry's cumulative cost, with the benchmarks.
 
         Args:
@@ -325,7 +325,7 @@ class Result:
         """
         views.plot(self, path)
 
-    def report(self, path: Path) -> None:
+    def report(self, path: PathLike) -> None:
         """Write the table and the plots as one self-contained HTML page.
 
         Args:
@@ -337,7 +337,7 @@ class Result:
         views.report(self, path)
 
     @classmethod
-    def load(cls, path: Path) -> "Result":
+    def load(cls, path: PathLike) -> "Result":
         """Read a result.
 
         Args:

@@ -1,4 +1,4 @@
-"""What a row of a result has bought."""
+"""What one entry of a result has bought."""
 
 from collections.abc import Mapping, Sequence
 
@@ -9,10 +9,13 @@ from ocpkit._base.records import Record
 
 @attrs.frozen(kw_only=True)
 class Solution:
-    """Columns with an item for each variable, in the order in which they were bought.
+    """A table of purchases, with a row for each variable in the order in which they were bought.
 
-    The first three are the variable, the step, and the number of requests that it served.
-    `verb` is the problem's word for "bought", and `axes` names the columns of its place.
+    Attributes:
+        columns: By title. The first three are the variable, the step at which it was bought, and
+            the number of requests that it served.
+        verb: The problem's word for "bought", such as "opened".
+        axes: The titles of the two columns with the variable's coordinates, if there are any.
     """
 
     columns: Mapping[str, Sequence[object]]

@@ -25,18 +25,21 @@ def fingerprint(provenance: Mapping[str, object]) -> str:
 
 
 class Store:
+    """Reads and writes one results folder. A cell's key is the `fingerprint` of its provenance."""
+
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._folder = Path(folder)
         self._index = self._folder / "sweep.json"
 
     def begin(self, index: Mapping[str, object]) -> None:
+        """Make the folder, check that cells can be written, and replace the list of cells."""
         try:
             (self._folder / "cells").mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{self._folder}: it cannot be written: {error.strerror}") from None
         check_writable(self._path("probe"))
         if self._index.exists():
-            self.index()  # A newer release's folder, or someone else's file, is left alone.
+            self.index()  # Raises for a newer release's file or a foreign one, which must stay.
         write_whole(self._index, json.dumps(plain({"format": FORMAT, **index}), indent=1))
 
     def index(self) -> Record:
@@ -54,6 +57,7 @@ class Store:
         write_whole(self._path(key), json.dumps(record, allow_nan=False))
 
     def get(self, key: str) -> tuple[Result, list[str]] | None:
+        """Give a stored cell's result and warnings, or None if it is missing or unreadable."""
         path = self._path(key)
         if not path.exists():
             return None

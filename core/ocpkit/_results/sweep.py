@@ -10,16 +10,16 @@ from typing import Any
 
 import attrs
 
-from ocpkit._base.atomic import write_whole
+from ocpkit._base.atomic import PathLike, write_whole
 from ocpkit._base.errors import InputError, described
 from ocpkit._base.records import Record
 from ocpkit._results.plain import frame, plain
 from ocpkit._results.result import SCHEMA, Result, check_schema
 from ocpkit._results.store import Store
-from ocpkit._results.views import Path, views
+from ocpkit._results.views import views
 from ocpkit.files import Source
 
-_PASSED_OVER = ("name", "role", "oracle", "failure", "input", "synthetic")
+_NOT_AVERAGED = ("name", "role", "oracle", "failure", "input", "synthetic")
 
 
 @attrs.frozen(kw_only=True)
@@ -80,12 +80,12 @@ class Sweep:
         rows = []
         for (values, name, role), seen in samples.items():
             own = {"name": name, "role": role, "oracle": seen[0]["oracle"], "runs": len(seen)}
-            for key in (key for key in seen[0] if key not in _PASSED_OVER):
+            for key in (key for key in seen[0] if key not in _NOT_AVERAGED):
                 numbers: list[Any] = [row.get(key) for row in seen]
                 own[key] = None if None in numbers else statistics.mean(numbers)
                 if key not in ("bound", "adviser_bound", "steps") and not key.endswith("lower"):
                     own[f"{key}_ci"] = None if None in numbers else _half_width(numbers)
-            # A parameter may be called what a figure is, and must not hide it.
+            # A varied name may equal a figure's, such as "cost", and must not overwrite it.
             axes = {f"swept_{key}" if key in own else key: value for key, value in values}
             rows.append(plain({**axes, **own, "synthetic": seen[0]["synthetic"]}))
         return rows
@@ -117,7 +117,7 @@ class Sweep:
         """
         return views.latex(self, metric)
 
-    def save(self, path: Path) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the sweep as JSON for `load`.
 
         Args:
@@ -128,7 +128,7 @@ class Sweep:
         """
         write_whole(path, json.dumps(self.to_dict(), allow_nan=False))
 
-    def plot(self, path: Path, metric: str | None = None) -> None:
+    def plot(self, path: PathLike, metric: str | None = None) -> None:
         """Draw a metric against the first axis, with a panel for each setting of the others.
 
         Args:
@@ -141,7 +141,7 @@ class Sweep:
         """
         views.plot(self, path, metric)
 
-    def report(self, path: Path, metric: str | None = None) -> None:
+    def report(self, path: PathLike, metric: str | None = None) -> None:
         """Write the table and the plot as one self-contained HTML page.
 
         Args:
@@ -154,7 +154,7 @@ class Sweep:
         views.report(self, path, metric)
 
     @classmethod
-    def load(cls, path: Path) -> "Sweep":
+    def load(cls, path: PathLike) -> "Sweep":
         """Read a sweep.
 
         Args:

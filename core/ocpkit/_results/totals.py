@@ -11,6 +11,7 @@ from ocpkit._results.result import Entry, Result
 
 
 def total(runs: Sequence[Result]) -> Result:
+    """Sum the entries and benchmarks that all the runs have into one result."""
     if len(runs) == 1:
         return runs[0]
     rows = [{entry.name: entry for entry in run.results} for run in runs]
@@ -60,6 +61,7 @@ def _entry(parts: Sequence[Entry], runs: Sequence[Result]) -> Entry:
 
 
 def _weakest(bounds: Sequence[float | None]) -> float | None:
+    """Give the bound that holds for a sum: the largest, or None if some part has none."""
     return None if None in bounds else max(bound or 0.0 for bound in bounds)
 
 
@@ -68,6 +70,7 @@ def _sum(values: Sequence[float | None]) -> float | None:
 
 
 def _figures(parts: Sequence[Mapping[str, float]], runs: Sequence[Result]) -> dict[str, float]:
+    """Combine facts or details by the ending of their names, as `Instance` describes."""
     figures = {}
     for key in dict.fromkeys(key for part in parts for key in part):
         values = [part[key] for part in parts if key in part]
@@ -82,5 +85,5 @@ def _figures(parts: Sequence[Mapping[str, float]], runs: Sequence[Result]) -> di
 
 
 def denominator(result: Result, ratio: str) -> float:
-    """Give what a ratio of this name is a share of: the steps, or the amount of its unit."""
+    """Give what a ratio is a share of: `requested_bytes` for `byte_miss_ratio`, else the steps."""
     return result.facts.get(f"requested_{ratio.partition('_')[0]}s") or result.steps

@@ -1,10 +1,9 @@
-"""How a result or a sweep is shown. That lies in a higher layer, so `ocpkit._wiring` sets it."""
+"""The functions that show a result or a sweep.
 
-import os
+They live in `_output`, which is a higher layer, so `ocpkit._wiring` fills them in at import.
+"""
+
 from collections.abc import Callable
-from typing import TypeAlias
-
-Path: TypeAlias = str | os.PathLike[str]
 
 
 class _Views:

@@ -45,7 +45,10 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def split_unquoted(line: str, width: int, free: int) -> list[str]:
-    """Split at commas, with quotes as plain text. Any surplus belongs to the column `free`."""
+    """Split at commas into `width` cells, with quotes as plain text.
+
+    Any further commas are taken to be part of the cell at index `free`.
+    """
     cells = line.split(",")
     if (surplus := len(cells) - width) > 0:
         cells[free : free + surplus + 1] = [",".join(cells[free : free + surplus + 1])]

@@ -1,4 +1,4 @@
-"""From a raw stream to blocks of plain bytes."""
+"""Decompression, and refusing the formats that no reader takes, such as Excel's."""
 
 import io
 import re
@@ -29,7 +29,7 @@ class BrokenFile(Exception):
     """The bytes are not what they claim to be. The caller adds the file's name."""
 
 
-class _Rejoined(io.RawIOBase):
+class _PrefixedStream(io.RawIOBase):
     """A stream with the bytes that were read from it put back in front."""
 
     def __init__(self, head: bytes, rest: IO[bytes]) -> None:
@@ -49,7 +49,7 @@ def plain_blocks(raw: IO[bytes], suffix: str) -> Iterator[bytes]:
     kind = next((k for k, magic in _COMPRESSED.items() if re.match(magic, head, re.S)), None)
     if kind is None and suffix in _SUFFIXES and 0 < len(head) < 8:
         kind = _SUFFIXES[suffix]  # Too short to hold a whole magic number.
-    stream, faults = _decompressor(kind, io.BufferedReader(_Rejoined(head, raw)))
+    stream, faults = _decompressor(kind, io.BufferedReader(_PrefixedStream(head, raw)))
     try:
         block = stream.read(BLOCK)
         for what, magic in _FOREIGN.items():
@@ -67,6 +67,7 @@ def plain_blocks(raw: IO[bytes], suffix: str) -> Iterator[bytes]:
 
 
 def _decompressor(kind: str | None, raw: Any) -> tuple[Any, tuple[type[Exception], ...]]:
+    """Give a stream of the decompressed bytes, and the exceptions that mean corrupt data."""
     if kind == "gzip":
         import gzip
 
@@ -74,11 +75,11 @@ def _decompressor(kind: str | None, raw: Any) -> tuple[Any, tuple[type[Exception
     if kind == "bzip2":
         import bz2
 
-        return _Members(raw, bz2.BZ2Decompressor), (OSError,)
+        return _Streams(raw, bz2.BZ2Decompressor), (OSError,)
     if kind == "xz":
         import lzma
 
-        return _Members(raw, lambda: lzma.LZMADecompressor(memlimit=2**31)), (lzma.LZMAError,)
+        return _Streams(raw, lambda: lzma.LZMADecompressor(memlimit=2**31)), (lzma.LZMAError,)
     if kind == "zstd":
         if sys.version_info >= (3, 14):
             from compression import zstd
@@ -86,12 +87,15 @@ def _decompressor(kind: str | None, raw: Any) -> tuple[Any, tuple[type[Exception
             from backports import zstd
         # Public traces are packed with long windows, beyond the library's default limit.
         options = {zstd.DecompressionParameter.window_log_max: 31}
-        return _Members(raw, lambda: zstd.ZstdDecompressor(options=options)), (zstd.ZstdError,)
+        return _Streams(raw, lambda: zstd.ZstdDecompressor(options=options)), (zstd.ZstdError,)
     return raw, ()
 
 
-class _Members:
-    """Reads concatenated streams. The standard file classes drop a corrupt later one silently."""
+class _Streams:
+    """Decompresses streams that were joined end to end.
+
+    The standard library's file classes would silently drop a later stream that is corrupt.
+    """
 
     def __init__(self, raw: IO[bytes], decompressor: Any) -> None:
         self._raw = raw

@@ -38,7 +38,7 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def count_lines(block: bytes) -> int:
-    """This is several times as fast as `bytes.count`."""
+    """Count the line ends. NumPy does that several times as fast as `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(block, dtype=np.uint8) == ord("\n")))
 
 

@@ -18,6 +18,7 @@ class BadJson(Exception):
 
 def parse_json(text: str) -> object:
     if text.count("[") + text.count("{") > DEEPEST:
+        # Setting the bit 0x20 turns [ and ] into { and }.
         bare = np.frombuffer(_STRING.sub("", text).encode(), dtype=np.uint8) | 0x20
         brackets = bare[(bare == ord("{")) | (bare == ord("}"))]
         if np.cumsum(np.where(brackets == ord("{"), 1, -1)).max(initial=0) > DEEPEST:

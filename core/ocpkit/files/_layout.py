@@ -1,4 +1,9 @@
-"""Telling from a table's first lines how its cells are split and where its data starts."""
+"""Telling from a table's first lines how its cells are split and where its data starts.
+
+Above the data there may be comments, titles such as "Prices for May", and a header. A header is
+*known* if it has a column name that the reader expects. Any other header is recognized by having
+words above columns of numbers. A *label* is a cell that could be a name: it has no digits.
+"""
 
 import re
 from collections import Counter
@@ -11,8 +16,8 @@ from ocpkit._base.errors import quoted
 from ocpkit.files._cells import BLANK, OpenQuote, rejoined, split, split_unquoted
 from ocpkit.files._names import folded
 from ocpkit.files._numbers import is_number
-from ocpkit.files._origin import Origin
 from ocpkit.files._reading import DELIMITERS, Reading
+from ocpkit.files._source_like import SourceLike
 
 _TOP = 8
 """A header or a title stands within this many rows of the top."""
@@ -27,6 +32,8 @@ class Line(NamedTuple):
 
 @attrs.frozen
 class Layout:
+    """What was detected. `names` and `header_line` are None if there is no header."""
+
     delimiter: str
     width: int
     names: list[str] | None
@@ -37,7 +44,7 @@ class Layout:
 
 
 class Expectation(NamedTuple):
-    """What a reader knows of its table, as `Source.table` describes it."""
+    """What a reader knows of its table in advance: the arguments of `Source.table`."""
 
     names: Collection[str] = ()
     ragged: bool = False
@@ -49,7 +56,9 @@ class Expectation(NamedTuple):
 
 
 class Detector:
-    def __init__(self, source: Origin, reading: Reading, expected: Expectation) -> None:
+    """Finds a table's Layout from its first lines, the user's flags and the reader's hints."""
+
+    def __init__(self, source: SourceLike, reading: Reading, expected: Expectation) -> None:
         self.source, self.reading, self.expected = source, reading, expected
         self.names = set(map(folded, expected.names))
         self.ragged, self.is_data = expected.ragged, expected.is_data
@@ -119,7 +128,10 @@ class Detector:
     def _header(
         self, above: list[Line], rows: list[Line], width: int
     ) -> tuple[Line | None, list[Line]]:
-        """Return the header, if there is one, and the rows below it."""
+        """Return the header, if there is one, and the rows below it.
+
+        `above` has the comments before the first row, since a header may be commented out.
+        """
         told = self.reading.header
         if told is False:
             return None, rows
@@ -157,6 +169,7 @@ class Detector:
         return None, rows[titles:]
 
     def _is_known_header(self, row: Line, below: list[Line], width: int) -> bool:
+        """Whether the row has a column name that the reader expects, and looks unlike data."""
         if self.is_data and self.is_data(row.cells):
             return False
         cells = _trimmed(row.cells)
@@ -169,15 +182,17 @@ class Detector:
         return any(known) and not _recurs(row, below)
 
     def _may_be_title(self, row: Line, below: list[Line], width: int) -> bool:
+        """Whether the search for a known header may go on below this row."""
         if self.is_data and self.is_data(row.cells):
             return False
         if width == 1:
             wordy = " " in row.cells[0] and below and " " not in below[-1].cells[0]
-            return bool(wordy) or self._stands_out(row, below)
+            return bool(wordy) or self._heads_numbers(row, below)
         lone = len(_trimmed(row.cells)) == 1
-        return lone or len(row.cells) != width or self._stands_out(row, below)
+        return lone or len(row.cells) != width or self._heads_numbers(row, below)
 
     def _is_lone_title(self, row: Line, width: int) -> bool:
+        """Whether the row is text that does not fit the table's columns, and so can be skipped."""
         cells = _trimmed(row.cells)
         if self.ragged or width == 1 or (self.is_data and self.is_data(row.cells)):
             return False
@@ -185,7 +200,7 @@ class Detector:
             return " " in cells[0] or (len(row.cells) == 1 and _is_label(cells[0]))
         return len(row.cells) != width and not is_number(cells[0]) and _is_label(cells[0])
 
-    def _stands_out(self, row: Line, below: list[Line]) -> bool:
+    def _heads_numbers(self, row: Line, below: list[Line]) -> bool:
         """Whether the row has words in the columns where the rows below have none."""
         tail = below[min(_TOP, len(below) // 2) :]
         verdicts = []
@@ -199,9 +214,10 @@ class Detector:
         return bool(verdicts) and all(verdicts) and not _recurs(row, below)
 
     def _is_unknown_header(self, row: Line, below: list[Line], width: int) -> bool:
+        """Whether the row is a header by its looks alone. In doubt this warns, or raises."""
         if self.is_data and self.is_data(row.cells):
             return False
-        if self._stands_out(row, below):
+        if self._heads_numbers(row, below):
             if width > 1 and not (self.ragged and row.cells[0]):
                 return True
             if width > 1 and not all(map(_is_label, _trimmed(row.cells))):
@@ -223,12 +239,16 @@ class Detector:
 
 
 def _fitted(row: Line, width: int, delimiter: str) -> Line:
-    """A name such as `kind [read:0, write:1]` holds the delimiter without quotes."""
+    """Undo splits within brackets, if that gives the row the table's width.
+
+    A name such as `kind [read:0, write:1]` holds the delimiter without quotes.
+    """
     cells = rejoined(row.cells, delimiter)
     return Line(row.number, cells) if len(row.cells) > len(cells) == width > 1 else row
 
 
 def _trimmed(cells: list[str]) -> list[str]:
+    """Drop the empty cells at the end, but keep one cell at least."""
     end = len(cells)
     while end > 1 and not cells[end - 1]:
         end -= 1
@@ -236,7 +256,7 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _commonest(counts: list[int]) -> int:
-    """Ties go to the count that comes last, because titles come first."""
+    """Give the most frequent count. Ties go to the one seen last, because titles come first."""
     return Counter(reversed(counts)).most_common(1)[0][0]
 
 

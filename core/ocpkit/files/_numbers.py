@@ -30,7 +30,7 @@ def _priced(text: str) -> tuple[str, str]:
 
 
 class Currency:
-    """The one currency that the numbers of a column, or of a file, may name."""
+    """Checks that the numbers of a column, or of a file, do not mix currencies."""
 
     def __init__(self) -> None:
         self._first = ""

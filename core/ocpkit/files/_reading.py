@@ -8,7 +8,7 @@ from ocpkit._base.errors import InputError, quoted
 from ocpkit._base.parameters import parameter
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " ", "none": ""}
-"""In the order in which they are tried: a comma may be a decimal mark beside the earlier ones."""
+"""In the order of trial. Tab and semicolon come first, as their files may have decimal commas."""
 
 
 @attrs.frozen(kw_only=True)

@@ -16,8 +16,8 @@ from ocpkit.files._decoding import count_lines
 from ocpkit.files._layout import Detector, Expectation
 from ocpkit.files._names import folded, squeezed
 from ocpkit.files._numbers import Currency, decimal_mark, parse_number
-from ocpkit.files._origin import Origin
 from ocpkit.files._reading import DELIMITERS, Reading
+from ocpkit.files._source_like import SourceLike
 
 _SAMPLE = 300
 _MOST_COLUMNS = 100_000
@@ -58,7 +58,7 @@ class Table:
 
     def __init__(
         self,
-        source: Origin,
+        source: SourceLike,
         blocks: Iterator[tuple[int, bytes]],
         reading: Reading,
         expected: Expectation,
@@ -299,7 +299,11 @@ class Table:
         return True
 
     def _split_regular(self, first: int, block: bytes, wanted: Sequence[int]) -> list[Cells] | None:
-        """Split a block with array operations, if that gives what `_split_block` would."""
+        """Split a block with array operations, or return None if it needs `_split_block`.
+
+        It does if it has quotes, comments, a repeated header, uneven rows, or wanted cells that are
+        empty or have blanks around them.
+        """
         delimiter = self._layout.delimiter
         special = [b'"', b"\n#", b" #", b"\t#"] if b"#" in block else [b'"']
         special += [b"\t"] * (delimiter == " ") + [b"%"] * ("%" in self._layout.comment_marks)

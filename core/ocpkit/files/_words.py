@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ocpkit._base.errors import InputError, quoted
 from ocpkit.files._numbers import Currency, decimal_mark, parse_number
-from ocpkit.files._origin import Origin
+from ocpkit.files._source_like import SourceLike
 
 _INDICES = re.compile(r"[1-9][0-9]{0,17}(?: [1-9][0-9]{0,17})*+")
 
@@ -27,7 +27,7 @@ class Words:
         position: The number of words read so far.
     """
 
-    def __init__(self, source: Origin, decimal: str | None) -> None:
+    def __init__(self, source: SourceLike, decimal: str | None) -> None:
         """Read all of `source`. `decimal` is the user's decimal mark, or None to detect it."""
         self.source = source
         self.position = 0

@@ -1,6 +1,8 @@
 """Local search for set cover, with weights on the rows that rise while they are uncovered.
 
-It always holds a solution that is cheaper than the best cover so far, and tries to make it one.
+Each step drops columns until the solution is cheaper than the best cover so far, raises the weight
+of every uncovered row, and adds the best column of a random one. So whenever the solution covers
+all rows, it is a better cover. To *flip* a column is to add it or to drop it.
 
 Reference: Gao, Yao, Weise and Li, "An Efficient Local Search Heuristic with Row Weighting for the
 Unicost Set Covering Problem", European Journal of Operational Research 2015.
@@ -17,44 +19,47 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
 _TRIED = 128
-"""So many columns of a large solution are drawn, when one has to go."""
+"""In a solution with more columns than this, the one to drop is the best of so many random ones."""
 _STEP, _SEED = range(2)
 _COST, _BEST = range(2)
 
 
-class _Bag(NamedTuple):
-    """A set of numbers. The item after the last counts them."""
+class _IndexSet(NamedTuple):
+    """A set of indices, with insertion and removal in constant time."""
 
-    items: Ints
-    places: Ints  # 1 + where a number is among the items, or 0
+    items: Ints  # the members, in no order; the array's last item is their count
+    places: Ints  # by index: 1 + its position in `items`, or 0 if it is absent
 
 
-class _State(NamedTuple):
-    row_starts: Ints
+class _SearchState(NamedTuple):
+    row_starts: Ints  # the matrix by rows: row r has columns[row_starts[r]:row_starts[r + 1]]
     columns: Ints
-    column_starts: Ints
+    column_starts: Ints  # and likewise by columns
     rows: Ints
     costs: Floats
     scores: Floats  # by column: the weight of the rows that flipping it would cover or uncover
-    flipped: Ints  # by column: the step
-    weights: Floats
-    covers: Ints  # by row: how many columns cover it,
-    sums: Ints  # and the sum of their numbers
-    taken: _Bag
-    uncovered: _Bag
-    best: Ints
-    counters: Ints
-    totals: Floats
+    flipped: Ints  # by column: the step at which it was last flipped
+    weights: Floats  # by row
+    covers: Ints  # by row: how many taken columns cover it
+    sums: Ints  # by row: the sum of their indices, which names the column if there is just one
+    taken: _IndexSet
+    uncovered: _IndexSet
+    best: Ints  # the columns of the best cover; the array's last item is their count
+    counters: Ints  # at _STEP the step, and at _SEED the state of the random generator
+    totals: Floats  # at _COST the cost of the taken columns, and at _BEST that of the best cover
 
 
 class Search:
-    """`cost` and `columns` are those of the best cover that it has found."""
+    """A search that starts from the columns `start`, and goes on with each call of `run`.
+
+    `cost` and `columns` are those of the best cover that it has found.
+    """
 
     def __init__(self, matrix: "csr_matrix", costs: Floats, start: Ints) -> None:
         (rows, columns), by_column = matrix.shape, matrix.tocsc()
         lists = (matrix.indptr, matrix.indices, by_column.indptr, by_column.indices)
         row_starts, of_rows, column_starts, of_columns = (own.astype(np.int64) for own in lists)
-        self._state = _State(
+        self._state = _SearchState(
             row_starts,
             of_rows,
             column_starts,
@@ -65,8 +70,8 @@ class Search:
             np.ones(rows),
             np.zeros(rows, dtype=np.int64),
             np.zeros(rows, dtype=np.int64),
-            _Bag(np.zeros(columns + 1, dtype=np.int64), np.zeros(columns, dtype=np.int64)),
-            _Bag(np.arange(rows + 1), 1 + np.arange(rows)),
+            _IndexSet(np.zeros(columns + 1, dtype=np.int64), np.zeros(columns, dtype=np.int64)),
+            _IndexSet(np.arange(rows + 1), 1 + np.arange(rows)),
             np.zeros(columns + 1, dtype=np.int64),
             np.array([1, 1]),
             np.array([0.0, math.inf]),
@@ -87,8 +92,8 @@ class Search:
 
 
 @inlined
-def _toggle(bag: _Bag, number: int) -> None:
-    items, places, last = bag.items, bag.places, len(bag.items) - 1
+def _toggle(indices: _IndexSet, number: int) -> None:
+    items, places, last = indices.items, indices.places, len(indices.items) - 1
     if places[number]:
         items[last] -= 1
         items[places[number] - 1] = items[items[last]]
@@ -101,13 +106,14 @@ def _toggle(bag: _Bag, number: int) -> None:
 
 
 @inlined
-def _below(state: _State, count: int) -> int:
+def _random_below(state: _SearchState, count: int) -> int:
+    """Draw a whole number from 0 to count - 1, with a Lehmer generator."""
     state.counters[_SEED] = state.counters[_SEED] * 48271 % 2147483647
     return state.counters[_SEED] * count >> 31
 
 
 @helper
-def _flip(state: _State, column: int) -> None:
+def _flip(state: _SearchState, column: int) -> None:
     sign = -1 if state.taken.places[column] else 1
     _toggle(state.taken, column)
     state.totals[_COST] += sign * state.costs[column]
@@ -127,11 +133,12 @@ def _flip(state: _State, column: int) -> None:
 
 
 @helper
-def _least_missed(state: _State, spared: int) -> int:
+def _best_to_drop(state: _SearchState, spared: int) -> int:
+    """Choose the taken column that uncovers least weight for its cost, avoiding `spared`."""
     items = state.taken.items
     count, best, least = items[len(items) - 1], items[0], (math.inf, 0)
     for i in range(min(count, _TRIED)):
-        column = items[i if count <= _TRIED else _below(state, count)]
+        column = items[i if count <= _TRIED else _random_below(state, count)]
         loss = (state.scores[column] / state.costs[column], state.flipped[column])
         if loss < least and column != spared:
             best, least = column, loss
@@ -139,8 +146,11 @@ def _least_missed(state: _State, spared: int) -> int:
 
 
 @helper
-def _most_wanted(state: _State, row: int) -> int:
-    """A column that has just gone comes back only if there is no other."""
+def _best_to_add(state: _SearchState, row: int) -> int:
+    """Choose the row's column that covers most weight for its cost.
+
+    Columns flipped in this step or the two before are avoided, so that the search does not cycle.
+    """
     best, most = state.columns[state.row_starts[row]], (-1.0, 0)
     for k in range(state.row_starts[row], state.row_starts[row + 1]):
         column = state.columns[k]
@@ -151,7 +161,7 @@ def _most_wanted(state: _State, row: int) -> int:
 
 
 @portable
-def _run(state: _State, start: Ints, steps: int) -> None:
+def _run(state: _SearchState, start: Ints, steps: int) -> None:
     taken, uncovered, totals = state.taken.items, state.uncovered.items, state.totals
     size, lacking, added = len(taken) - 1, len(uncovered) - 1, -1
     for i in range(len(start)):
@@ -161,8 +171,8 @@ def _run(state: _State, start: Ints, steps: int) -> None:
         while taken[size] and (
             not uncovered[lacking] or totals[_COST] >= totals[_BEST] * 0.9999999
         ):
-            column = _least_missed(state, added)
-            # A cover is noted only once nothing more can go from it for free.
+            column = _best_to_drop(state, added)
+            # A cover is recorded only once its redundant columns have been dropped.
             if not uncovered[lacking] and state.scores[column] and totals[_COST] < totals[_BEST]:
                 totals[_BEST], state.best[size] = totals[_COST], taken[size]
                 for i in range(taken[size]):
@@ -173,5 +183,5 @@ def _run(state: _State, start: Ints, steps: int) -> None:
             state.weights[row] += 1
             for k in range(state.row_starts[row], state.row_starts[row + 1]):
                 state.scores[state.columns[k]] += 1
-        added = _most_wanted(state, uncovered[_below(state, uncovered[lacking])])
+        added = _best_to_add(state, uncovered[_random_below(state, uncovered[lacking])])
         _flip(state, added)

@@ -12,10 +12,11 @@ from ocpkit.arrays import clock
 from ocpkit.offline._solvers import Program, minimize
 
 _SMALL, _LINEAR = 20_000, 150_000
-"""Up to so many entries OR-Tools is likely to solve set cover by itself, and its relaxation."""
+"""The most nonzeros at which OR-Tools is likely to solve set cover, and to solve its relaxation."""
 
 
 def covering_optimum(rows: Sequence[Row], costs: Vector, time_limit: float) -> Optimum:
+    """Bound OPT within the time limit. Set cover has a method of its own, for large instances."""
     rows = [row for row in rows if row.rhs]
     if not all(
         row.service_costs is None and {*row.coefficients.values()} == {row.rhs} for row in rows
@@ -31,6 +32,7 @@ def covering_optimum(rows: Sequence[Row], costs: Vector, time_limit: float) -> O
 
 
 def _as_set_cover(rows: Sequence[Row], costs: Vector, found: Optimum, deadline: float) -> Optimum:
+    """Improve on `found`, for rows that any one of their variables covers."""
     from scipy.sparse import csr_matrix
 
     from ocpkit.offline._set_cover import program_of, set_cover
@@ -52,6 +54,7 @@ def _as_set_cover(rows: Sequence[Row], costs: Vector, found: Optimum, deadline: 
 
 
 def _by_programs(rows: Sequence[Row], costs: Vector, time_limit: float) -> Optimum:
+    """Start from quick bounds, then solve the linear relaxation, and then the integer program."""
     deadline = clock() + time_limit
     taken, upper = _greedy(rows, costs)
     known = Bounds(_dual_ascent(rows, costs), upper)
@@ -91,7 +94,7 @@ def _service(row: Row, variable: Hashable) -> float:
 
 def _greedy(rows: Sequence[Row], costs: Vector) -> tuple[list[Hashable], float]:
     """Cover each row by its cheapest additions, then drop what later ones made needless."""
-    taken: dict[Hashable, bool] = {}  # True for a variable that serves a box, and so has to stay.
+    taken: dict[Hashable, bool] = {}  # True if a row with box constraints uses it: it must stay.
     service = 0.0
     for row in rows:
         left = row.rhs

@@ -1,4 +1,8 @@
-"""DYNAMIC: the cheapest solution that dominates all of one suggestion at every step."""
+"""DYNAMIC: the cheapest solution that, at every step, is at least one suggestion in all variables.
+
+Dual ascent gives a quick lower bound and a greedy choice an upper one. If they differ, an integer
+program chooses one suggestion for each step.
+"""
 
 import itertools
 import math
@@ -15,28 +19,33 @@ from ocpkit.offline._solvers import Program, minimize
 
 
 class _Option(NamedTuple):
+    """One suggestion: its (variable's index, value) pairs, and its service cost."""
+
     values: tuple[tuple[int, float], ...]
     service_cost: float
 
 
-_Step = Sequence[_Option]
+_Options = Sequence[_Option]
 
 _MOST_STEPS = 200_000
-"""No integer program over more distinct steps would end, so they need not be kept."""
+"""An integer program over more distinct steps would never finish, so only quick bounds are kept."""
 
 
 class Choices:
-    """Gathers the distinct suggestions of each step. Steps that offer the same are merged."""
+    """Gathers each step's distinct suggestions, and bounds DYNAMIC from them.
+
+    Steps with the same suggestions are merged, and counted.
+    """
 
     def __init__(self, costs: Vector) -> None:
         self._costs = costs
         self._numbers: dict[Hashable, int] = {}
         self._steps: Counter[tuple[_Option, ...]] = Counter()
         self._prices: list[float] = []
-        self._unpaid: list[float] = []
-        self._levels: list[float] = []
+        self._unpaid: list[float] = []  # By variable: the cost that dual ascent has not used up.
+        self._levels: list[float] = []  # By variable: its value in the greedy solution.
         self._lower = self._upper = 0.0
-        self._folds = 0
+        self._flushes = 0
 
     def add(self, suggestions: Iterable[tuple[Vector, float]]) -> None:
         """Take a step's suggestions, each with its service cost."""
@@ -52,29 +61,29 @@ class Choices:
         }
         self._steps[tuple(sorted(options))] += 1
         if len(self._steps) >= _MOST_STEPS:
-            self._fold()
+            self._flush()
 
-    def _fold(self) -> list[_Step]:
-        """Take the steps so far into the quick bounds, and forget them."""
+    def _flush(self) -> list[_Options]:
+        """Add the gathered steps to the quick bounds, then forget and return them."""
         costs = self._prices
         costs += map(self._costs.__getitem__, itertools.islice(self._numbers, len(costs), None))
         self._unpaid += costs[len(self._unpaid) :]
         self._levels += [0.0] * (len(costs) - len(self._levels))
-        steps: list[_Step] = [
+        steps: list[_Options] = [
             [_Option(values, service_cost * count) for values, service_cost in options]
             for options, count in sorted(self._steps.items(), key=lambda item: len(item[0]))
         ]
         self._steps.clear()
         self._lower += _dual_ascent(steps, self._unpaid)
         self._upper += _greedy(steps, costs, self._levels)
-        self._folds += 1
+        self._flushes += 1
         return steps
 
     def solve(self, time_limit: float) -> Bounds:
         deadline = time.monotonic() + time_limit
-        steps, costs = self._fold(), self._prices
+        steps, costs = self._flush(), self._prices
         known = Bounds(self._lower, self._upper)
-        if known.exact or self._folds > 1:
+        if known.exact or self._flushes > 1:
             return known
         program = _program(steps, costs)
         bounds, values = minimize(program, known, deadline - time.monotonic())
@@ -86,8 +95,12 @@ class Choices:
         return Bounds(bounds.lower, _greedy(chosen, costs, [0.0] * len(costs)))
 
 
-def _program(steps: Sequence[_Step], costs: list[float]) -> Program:
-    """One binary u for each option. As Σ u = 1 in a step, y ≥ Σ z·u holds and is tight."""
+def _program(steps: Sequence[_Options], costs: list[float]) -> Program:
+    """Build the integer program, with the variables y and a binary u for each option.
+
+    Each step takes one option: Σ u = 1. So for each variable, y ≥ Σ z·u over the step's options
+    says that y is at least the value z that the chosen one suggests.
+    """
     program = Program()
     whole = all(z == 1 for step in steps for option in step for _, z in option.values)
     program.variables(costs, integral=whole)
@@ -108,7 +121,7 @@ def _program(steps: Sequence[_Step], costs: list[float]) -> Program:
     return program
 
 
-def _greedy(steps: Sequence[_Step], costs: list[float], levels: list[float]) -> float:
+def _greedy(steps: Sequence[_Options], costs: list[float], levels: list[float]) -> float:
     """Take the option that adds least at each step: an upper bound."""
 
     def added(option: _Option) -> float:
@@ -123,8 +136,12 @@ def _greedy(steps: Sequence[_Step], costs: list[float], levels: list[float]) -> 
     return math.fsum(paid)
 
 
-def _dual_ascent(steps: Sequence[_Step], unpaid: list[float]) -> float:
-    """Share each variable's cost out among the steps, each of which pays its cheapest option."""
+def _dual_ascent(steps: Sequence[_Options], unpaid: list[float]) -> float:
+    """Give a lower bound by sharing each variable's cost out among the steps.
+
+    Each step pays for its cheapest option at the costs that are still `unpaid`, and uses up as much
+    of them as it takes to keep every option that dear.
+    """
     total = 0.0
     for step in steps:
         prices = [sum(unpaid[i] * z for i, z in option.values) for option in step]

@@ -18,6 +18,7 @@ misc/catchctrlc = FALSE
 
 
 def minimize(request: Message) -> Message:
+    """Reply with a `lower` bound, and with the `values` of any solution that was found."""
     from ortools.linear_solver.python import model_builder_helper as ortools
     from scipy.sparse import csr_matrix
 
@@ -45,6 +46,7 @@ def minimize(request: Message) -> Message:
 
 
 def min_cost_flow(request: Message) -> Message:
+    """Reply with the `flows` if they are optimal, or else with the solver's `status`."""
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
     solver = SimpleMinCostFlow()

@@ -1,8 +1,12 @@
-"""OPT for rows that any one variable covers: set cover.
+"""OPT for rows that any one variable covers: set cover. A variable is a column of the matrix.
 
-With a price u for each row, a column's reduced cost is ρ = c − Σ u, and Σ u + Σ min(ρ, 0) is a
-lower bound. The prices are raised on a core of columns, local search runs on the same, and OR-Tools
-gets the columns whose ρ leaves them a place in a better cover.
+With a price u for each row, a column's reduced cost ρ is its cost less the prices of its rows, and
+Σ u + Σ min(ρ, 0) is a lower bound: the Lagrangian bound. There are three stages.
+
+1. Prices that raise this bound are found on a *core*: the few columns of least reduced cost.
+2. Local search on the core finds a cover, and so an upper bound.
+3. A column can be in a cheaper cover only if its ρ fits in the gap between the bounds. If few
+   columns do, OR-Tools solves the problem on those.
 
 Reference: Caprara, Fischetti and Toth, "A Heuristic Method for the Set Covering Problem", 1999.
 """
@@ -25,14 +29,20 @@ _SOLVER_ENTRIES_A_SECOND = 4000
 def set_cover(
     matrix: csr_matrix, costs: Floats, known: Bounds, time_limit: float
 ) -> tuple[Bounds, Ints | None, float]:
-    """Narrow `known`. Return the columns of any better cover, and a bound on the relaxation."""
+    """Bound the cheapest cover.
+
+    Returns:
+        `known`, narrowed; the columns of a cover cheaper than `known.upper`, or None; and a lower
+        bound on the linear relaxation.
+    """
     start, free = clock(), costs == 0
     needy, priced = np.flatnonzero(matrix @ free == 0), np.flatnonzero(~free)
     matrix, costs = matrix[needy][:, priced].tocsr(), costs[priced]
     if not len(needy):
         return Bounds(0, 0), np.flatnonzero(free), 0.0
-    lower, prices = _priced(matrix, costs, start + 0.3 * time_limit)
+    lower, prices = _lagrangian_bound(matrix, costs, start + 0.3 * time_limit)
     reduced = costs - prices @ matrix
+    # With whole costs, every cover costs a multiple of their greatest common divisor.
     unit = float(np.gcd.reduce(costs.astype(np.int64))) if _are_whole(costs) else 0.0
     known = known.narrowed(unit * math.ceil(lower / unit * (1 - 1e-9)) if unit else lower)
 
@@ -75,6 +85,7 @@ def _are_whole(costs: Floats) -> bool:
 
 
 def _best_of_each_row(matrix: csr_matrix, values: Floats) -> Ints:
+    """Give, for each row, its column of least value."""
     own = values[matrix.indices]
     least = np.repeat(np.minimum.reduceat(own, matrix.indptr[:-1]), np.diff(matrix.indptr))
     places = np.flatnonzero(own == least)
@@ -89,8 +100,12 @@ def _core(matrix: csr_matrix, reduced: Floats) -> Ints:
     return np.unique(np.concatenate([cheap, best, _best_of_each_row(matrix, rest)]))
 
 
-def _priced(matrix: csr_matrix, costs: Floats, deadline: float) -> tuple[float, Floats]:
-    """Climb on a core, and then price all columns: only that gives a bound."""
+def _lagrangian_bound(matrix: csr_matrix, costs: Floats, deadline: float) -> tuple[float, Floats]:
+    """Give the best Lagrangian bound found by the deadline, and its prices.
+
+    Each round improves the prices on a core. It then takes the reduced costs of all columns, since
+    only those give a true bound, and chooses the next core by them.
+    """
     starts, sizes = matrix.indptr[:-1], np.bincount(matrix.indices, minlength=len(costs))
     ceilings = np.minimum.reduceat(costs[matrix.indices], starts)
     prices = best = np.minimum.reduceat((costs / np.maximum(sizes, 1))[matrix.indices], starts)
@@ -105,11 +120,11 @@ def _priced(matrix: csr_matrix, costs: Floats, deadline: float) -> tuple[float, 
             return lower, best
         core = np.union1d(_core(matrix, reduced), kept)
         part = matrix[:, core].tocsr()
-        prices, stride, used = _climbed(part, costs[core], prices, ceilings, stride, deadline)
+        prices, stride, used = _volume_steps(part, costs[core], prices, ceilings, stride, deadline)
         kept = np.union1d(kept, core[used])
 
 
-def _climbed(
+def _volume_steps(
     matrix: csr_matrix,
     costs: Floats,
     prices: Floats,
@@ -117,7 +132,11 @@ def _climbed(
     stride: float,
     deadline: float,
 ) -> tuple[Floats, float, Ints]:
-    """Take steps of the volume algorithm. Return the best prices, the stride, and who was used."""
+    """Improve the prices by the volume algorithm: steps along an average of recent subgradients.
+
+    Returns:
+        The best prices, the step size to go on with, and the columns that were often chosen.
+    """
     by_column, shares = matrix.T.tocsr(), np.zeros(len(costs))
     lower, direction, trial = -math.inf, np.zeros(len(prices)), prices
     for step in range(100):

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 from ocpkit._base.child import ChildDied, child
 from ocpkit._base.errors import SolverError
 from ocpkit._contract.bounds import Bounds
+from ocpkit.arrays import Floats
 from ocpkit.offline import _in_child
 
-Floats = NDArray[np.float64]
-
 _MOST_NONZEROS_A_SECOND = 1_000_000
-"""The solver cannot so much as load a model faster, so a larger one is not sent."""
+"""About how fast the solver loads a model. One that it could not load in time is not sent."""
 
 
 @attrs.define

@@ -1,4 +1,4 @@
-"""What the parts of a reader need of their Source."""
+"""What tables and words need of their Source, which they cannot import because it imports them."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -6,7 +6,7 @@ from typing import Protocol
 from ocpkit._base.errors import InputError
 
 
-class Origin(Protocol):
+class SourceLike(Protocol):
     def error(self, cause: str, place: int | str | None = None) -> InputError: ...
 
     def warn(self, message: str) -> None: ...
