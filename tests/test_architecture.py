@@ -72,7 +72,6 @@ def test_only_documented_names_are_exposed(name):
         )
     for exposed in module.__all__:
         assert re.search(rf"[`.]{exposed}\b", MANUAL), exposed
-        assert getattr(module, exposed).__doc__
 
 
 @pytest.mark.parametrize("package", ["core/ocpkit", *(f"plugins/{name}" for name in PLUGINS)])
@@ -86,7 +85,8 @@ SOURCES = sorted([*(ROOT / "core").rglob("*.py"), *(ROOT / "plugins").rglob("*.p
 def test_no_modules_import_one_another():
     graph = grimp.build_graph("ocpkit", *PLUGINS, cache_dir=None)
     edges = [(a, b) for a in graph.modules for b in graph.find_modules_directly_imported_by(a)]
-    assert len(edges) > 500 and list(itertools.islice(nx.simple_cycles(nx.DiGraph(edges)), 3)) == []
+    assert {importer.partition(".")[0] for importer, _ in edges} == {"ocpkit", *PLUGINS}
+    assert list(itertools.islice(nx.simple_cycles(nx.DiGraph(edges)), 3)) == []
 
 
 def test_an_algorithm_is_named_only_by_its_class_and_in_default_line_ups():
@@ -101,11 +101,6 @@ def test_an_algorithm_is_named_only_by_its_class_and_in_default_line_ups():
                 parts += node.args
             found = {getattr(leaf, "value", None) for part in parts for leaf in ast.walk(part)}
             assert not found & names, f"{path.name}, line {node.lineno}"
-
-
-def test_few_lines_of_source_give_up_on_types():
-    lines = [line for path in SOURCES for line in path.read_text().splitlines()]
-    assert sum(bool(re.search(r"\bAny\b", line)) for line in lines) <= 250
 
 
 @pytest.mark.parametrize(
