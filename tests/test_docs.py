@@ -66,9 +66,9 @@ def lay_out(data, folder):
 def test_every_link_to_a_heading_finds_it():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text()):
-            headings = re.findall(
-                "^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.M
-            )
+            # A comment in a block of code looks like a heading, and has no anchor.
+            prose = BLOCK.sub("", (page.parent / (target or page.name)).read_text())
+            headings = re.findall("^#+ (.*)", prose, re.M)
             anchors = [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings]
             assert anchor in anchors, f"{page.name}: {target}#{anchor}"
 
@@ -78,10 +78,11 @@ def test_links_and_named_tests_and_code_exist():
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text()):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
-    table = re.findall(
-        r"\| `(\S+\.py)` \| `(test_\w+)` \|", (ROOT / "docs" / "algorithms.md").read_text()
-    )
-    assert len(table) == 14
-    for code, test in table:
+    text = (ROOT / "docs" / "algorithms.md").read_text()
+    table = re.search(r"^\| theorem \| code \| test \|\n.*\n((?:\|.*\n?)+)", text, re.M)[1]
+    for row in table.splitlines():
+        cells = re.fullmatch(r"\|[^|]+\| `(\S+\.py)` \| `(test_\w+)` \|", row)
+        assert cells, f"this row does not name one file and one test: {row}"
+        code, test = cells.groups()
         assert (ROOT / "core/ocpkit" / code).exists() or (ROOT / "plugins" / code).exists()
         assert f"def {test}(" in tests
