@@ -93,11 +93,14 @@ def reply_to(work: Callable[[], object]) -> Reply:
 _local = threading.local()
 
 
-def call_runner(token: str, packed: bytes | None, method: str, *arguments: object) -> Reply:
+def remotely(token: str, packed: bytes | None, method: str, *arguments: object) -> Reply:
     """Call a method of this thread's CellRunner: the entry point in another process.
 
     `token` identifies the sweep. When it is new, a runner is made from `packed`, the pickled
     Payload. After that `packed` is not needed.
+
+    Dask sends this function by name. If it were renamed, a worker with another release of ocpkit
+    would fail before it could say what it lacks.
     """
     import cloudpickle
 

@@ -61,7 +61,7 @@ def processes(payload: Payload, count: int) -> Iterator[Backend]:
                 children.append(own.child)
             try:
                 reply = own.child.call(
-                    work.call_runner, "", own.unsent, method, *arguments, seconds=math.inf
+                    work.remotely, "", own.unsent, method, *arguments, seconds=math.inf
                 )
             except ChildDied as error:
                 cause = str(error)
@@ -103,6 +103,6 @@ def cluster(payload: Payload, address: str) -> Iterator[Backend]:
         packed = client.submit(bytes, _packed(payload), key=f"ocpkit-payload-{token}")
         executor = client.get_executor(pure=False)
         yield Backend(
-            lambda *arguments: executor.submit(work.call_runner, token, packed, *arguments),
+            lambda *arguments: executor.submit(work.remotely, token, packed, *arguments),
             max(4 * threads, 256),
         )
