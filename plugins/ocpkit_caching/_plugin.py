@@ -1,11 +1,13 @@
 """The entry point."""
 
 import ocpkit
-from ocpkit_caching._baselines import Bbn, GreedyDual, Marking
+from ocpkit_caching._engine.bbn import Bbn
 from ocpkit_caching._live.rehearsals import rehearsals
 from ocpkit_caching._predictors import PREDICTORS
+from ocpkit_caching._predictors.baselines import GreedyDualBaseline, MarkingBaseline
 from ocpkit_caching._problem import Caching
 
+# `ocp-run --compile` asks the problem what to compile, but the live caches lie in a higher layer.
 Caching._live_rehearsals = list(rehearsals())
 
 
@@ -21,4 +23,4 @@ def ocp_predictors() -> list[type]:
 
 @ocpkit.hookimpl
 def ocp_baselines() -> list[type]:
-    return [Marking, GreedyDual, Bbn]
+    return [MarkingBaseline, GreedyDualBaseline, Bbn]

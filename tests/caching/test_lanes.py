@@ -8,8 +8,8 @@ from numba import njit
 
 from instances import seeds
 from ocpkit_caching._engine.flow import expm1
-from ocpkit_caching._engine.lanes import WIDTH, added, bits, flags, least, load, most, store, where
-from ocpkit_caching._engine.loops import NONE, between, blocks, few, members, position
+from ocpkit_caching._kernels.lanes import WIDTH, added, bits, flags, least, load, most, store, where
+from ocpkit_caching._kernels.loops import NONE, between, blocks, few, members, position
 
 
 @njit

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from ocpkit_caching._pipeline import pipeline
+from ocpkit_caching._simulation.pipeline import pipeline
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, grown
-from ocpkit_caching._compiled import unsigned
-from ocpkit_caching._engine.lanes import WIDTH, Lanes, bits, load, padded, spread, store, where
-from ocpkit_caching._engine.loops import NONE, few, position
+from ocpkit_caching._kernels.arrays import Array, grown, unsigned
+from ocpkit_caching._kernels.lanes import WIDTH, Lanes, bits, load, padded, spread, store, where
+from ocpkit_caching._kernels.loops import NONE, few, position
 
 _LISTED = 1 << 12
 
@@ -40,7 +39,10 @@ def with_spare(directory: Directory, spare: int) -> Directory:
 
 
 def made_ample(directory: Directory, advisers: int, pages: int, rates: float = 1) -> Directory:
-    """A circuit cannot stop to grow it. Each group has a page, and a mask and a rate of its own."""
+    """Make room for all groups at once, since a live cache's chain cannot stop to grow an array.
+
+    Each group has a page, and a mask and a rate of its own.
+    """
     most = int(min(pages, 2.0**advisers * rates))
     masks = grown(directory.masks, padded(most) + 3 * WIDTH)
     return directory._replace(masks=masks, counts=grown(directory.counts, len(masks)), ample=True)

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, aligned_zeros
-from ocpkit_caching._engine.lanes import flags, load, padded, store, where
-from ocpkit_caching._engine.loops import blocks
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.lanes import flags, load, padded_zeros, store, where
+from ocpkit_caching._kernels.loops import blocks
 
 
 class Drops(NamedTuple):
@@ -15,7 +15,7 @@ class Drops(NamedTuple):
 
 
 def no_drops(advisers: int) -> Drops:
-    return Drops(aligned_zeros(padded(advisers)), aligned_zeros(padded(advisers)), advisers)
+    return Drops(padded_zeros(advisers), padded_zeros(advisers), advisers)
 
 
 @inline

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, grown
-from ocpkit_caching._engine.lanes import Lanes, added, bits, least, load, most, spread, store
-from ocpkit_caching._engine.loops import blocks, few, members, position
+from ocpkit_caching._kernels.arrays import Array, grown
+from ocpkit_caching._kernels.lanes import Lanes, added, bits, least, load, most, spread, store
+from ocpkit_caching._kernels.loops import blocks, few, members, position
 
 TIGHT = 1e-12
 """A cache that is over its size by less than this many pages is within it."""

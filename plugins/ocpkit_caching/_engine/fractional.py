@@ -1,112 +1,110 @@
-"""The algorithms of the paper's flow: an engine, a source of trust and a rounding."""
+"""The combiners that run the paper's flow, and round it."""
 
+import copy
 from typing import Any
 
-from ocpkit_caching._chunk import Advice, Array, Chunk, PageKeeper
-from ocpkit_caching._engine.contested import Contested, contested
-from ocpkit_caching._engine.grouped import BBN, REPAIRED, Grouped, Steps, steps_of
-from ocpkit_caching._engine.mixer import Mixer, Work
-from ocpkit_caching._engine.trust import FLOOR, Hedge, Trust, even_trust
-from ocpkit_caching._engine.unit import Unit
-from ocpkit_caching._plan import Plan
-from ocpkit_caching._room import listed
+import numpy as np
+
+from ocpkit_caching._engine.combiner import Combiner, Work
+from ocpkit_caching._engine.grouped import BBN, REPAIRED, FlowRequests, GroupedFlow, requests_of
+from ocpkit_caching._engine.trust import TrustSource, even_trust
+from ocpkit_caching._engine.unit import UnitFlow
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._policies.policy import Policy
+from ocpkit_caching._records.chunk import Chunk, Outcomes, Served
+from ocpkit_caching._records.page_table import PageTable
+from ocpkit_caching._records.room import listed
+from ocpkit_caching._records.setting import Setting
 
 
-def _grouped(plan: Plan, advisers: int, push: int) -> Grouped:
-    return Grouped(plan.size, max(advisers, 1), push, round_weights=plan.round_weights)
+class Fractional(Combiner):
+    """The flow on the advisers' whole suggestions."""
 
-
-class Fractional(Mixer):
-    """`ocp`, `ocp-printed`, and with no advisers `bbn`."""
-
-    def __init__(self, plan: Plan, advisers: int, push: int = REPAIRED) -> None:
-        self._engine: Any = self._make_engine(plan, advisers, push)
-        self.stretch = 2 if plan.uneven and plan.round_weights else 1
-        self._parts: list[PageKeeper] = [self._engine]
-        # BBN drops a page after any request, and the rounding lets a free page go at the next.
-        self._sees_hits = push == BBN or (plan.weighted and plan.rounding_rng is not None)
-        self._rounding, self.wirable = None, self.compiled and not plan.randomized
-        if plan.rounding_rng is not None:
+    def __init__(self, setting: Setting, advisers: int, push: int, trust: TrustSource) -> None:
+        self._flow: Any = self._new_flow(setting, advisers, push)
+        super().__init__(trust, self._flow)
+        self.stretch = 2 if setting.uneven and setting.round_weights else 1
+        self._rounding = None
+        # BBN pushes on a page after every request for it.
+        self._sees_hits |= push == BBN
+        if setting.rounding_rng is not None:
             from ocpkit_caching._engine.randomized import Randomized
 
-            self._rounding = Randomized(plan.size, plan.rounding_rng)
-            self._parts.append(self._rounding)
+            self._rounding = Randomized(setting.size, copy.deepcopy(setting.rounding_rng))
+            self.page_tables.append(self._rounding)
+            # This rounding lets a page of weight 0 go at the next request, whatever that is.
+            self.chainable, self._sees_hits = False, self._sees_hits or setting.weighted
 
-    def _make_engine(self, plan: Plan, advisers: int, push: int) -> Grouped | Unit:
-        if plan.uneven or push != REPAIRED:
-            return _grouped(plan, advisers, push)
-        return Unit(plan.size, advisers)
-
-    def keepers(self) -> list[PageKeeper]:
-        return self._parts
-
-    def weigh(self, chunk: Chunk, advice: Advice) -> Work:
-        part = contested(chunk, advice, everything=self._sees_hits)
-        return Work(part, self._trust(part))
+    def _new_flow(self, setting: Setting, advisers: int, push: int) -> PageTable:
+        if setting.uneven or push != REPAIRED:
+            return GroupedFlow(setting, advisers, push)
+        return UnitFlow(setting.size, advisers)
 
     def serve(self, work: Work) -> Work:
         assert work.trust is not None
-        steps = steps_of(work.part.chunk, work.part.victims, work.trust, work.part.turns)
-        self._run(work.part.chunk, steps, steps)
-        return work._replace(
-            outcomes=steps.outcomes, shares=steps.shares, victims=listed(steps.evicted)
-        )
+        own = requests_of(work.part.chunk, work.part.victims, work.trust, work.part.turns)
+        return work._replace(served=self._run(work.part.chunk, own, own))
 
-    def _trust(self, part: Contested) -> Trust:
-        return even_trust(len(part.victims), len(part.chunk), part.dropped)
-
-    def _run(
-        self, chunk: Chunk, steps: Steps, arguments: Steps | tuple[Steps, Steps, Steps]
-    ) -> None:
-        for keeper in self._parts:
-            keeper.reserve(chunk)
-        if chunk.circuit:
-            self._engine.wire(chunk, steps)
+    def _run(self, chunk: Chunk, own: FlowRequests, arguments: object) -> Served:
+        for table in self.page_tables:
+            table.reserve(chunk)
+        if chunk.chain:
+            self._flow.chain(chunk, own)
         elif self._rounding is None:
-            self._engine.serve(arguments, 0, len(chunk))
+            self._flow.serve(arguments, 0, len(chunk))
         else:
             requests = zip(chunk.pages.tolist(), chunk.weights.tolist(), strict=True)
             for t, (page, weight) in enumerate(requests):
-                self._engine.serve(arguments, t, t + 1)
-                shares = self._engine.shares(self._rounding.watched)
-                steps.outcomes[t] = self._rounding.request(page, weight, shares)
+                self._flow.serve(arguments, t, t + 1)
+                shares = self._flow.shares(self._rounding.watched)
+                own.outcomes[t] = self._rounding.request(page, weight, shares)
+        return Served(own.outcomes, own.shares, victims=listed(own.evicted))
 
 
-class Adaptive(Fractional):
-    def __init__(self, plan: Plan, advisers: int) -> None:
-        super().__init__(plan, advisers)
-        self._hedge = Hedge.of(plan, [0.0] * advisers, 1.0, FLOOR)
+class WithBaseline(Fractional):
+    """The flow on two fractional suggestions: the predictors' equal mix, and the last adviser.
 
-    def _trust(self, part: Contested) -> Trust:
-        return part.weighed_by(self._hedge)
+    If that is `bbn` its fractions are computed again here, since advice has only whole evictions.
+    """
 
+    def __init__(self, setting: Setting, predictors: int, *, on_bbn: bool) -> None:
+        super().__init__(setting, predictors, BBN if on_bbn else REPAIRED, TrustSource())
+        self._on_bbn, self.chainable = on_bbn, False
+        self.page_tables += self._flow.advisers
 
-class Robustified(Fractional):
-    """`robust`. The advice ends with the baseline's, which `bbn` recomputes as fractions."""
+    def _new_flow(self, setting: Setting, advisers: int, push: int) -> PageTable:
+        from ocpkit_caching._engine.robust import PairFlow
 
-    def __init__(self, plan: Plan, predictors: int, *, on_bbn: bool) -> None:
-        from ocpkit_caching._engine.robust import Robust
-
-        super().__init__(plan, predictors)
         # With one adviser the flow follows it exactly, which makes fractions of a whole baseline.
-        # Only where the baseline holds a free page does the flow evict less, and so pay less.
-        baseline = _grouped(plan, 1, BBN if on_bbn else REPAIRED)
-        self._engine = Robust(plan.size, (self._engine, baseline))
-        self._on_bbn, self.wirable = on_bbn, False
-        self._sees_hits |= on_bbn
-        self._parts += [baseline, self._engine]
-
-    def _make_engine(self, plan: Plan, advisers: int, push: int) -> Grouped | Unit:
-        return _grouped(plan, advisers, push)
+        # Only where the baseline holds a page of weight 0 does the flow evict less, and pay less.
+        both = GroupedFlow(setting, advisers, REPAIRED), GroupedFlow(setting, 1, push)
+        return PairFlow(setting.size, both)
 
     def serve(self, work: Work) -> Work:
         part = work.part
 
-        def steps(victims: Array, advisers: int, dropped: int = 0) -> Steps:
-            return steps_of(part.chunk, victims, even_trust(advisers, len(part.chunk), dropped))
+        def requests(victims: Array, advisers: int, dropped: int = 0) -> FlowRequests:
+            return requests_of(part.chunk, victims, even_trust(advisers, len(part.chunk), dropped))
 
-        own = steps(part.victims[:0], 2)
-        first = steps(part.victims[:-1], len(part.victims) - 1, part.dropped)
-        second = steps(part.victims[:0] if self._on_bbn else part.victims[-1:], 1)
-        self._run(part.chunk, own, (own, first, second))
-        return Work(part, own.trust, own.outcomes, own.shares)
+        own = requests(part.victims[:0], 2)
+        first = requests(part.victims[:-1], len(part.victims) - 1, part.dropped)
+        second = requests(part.victims[:0] if self._on_bbn else part.victims[-1:], 1)
+        return Work(part, own.trust, self._run(part.chunk, own, (own, first, second)))
+
+
+class BbnPolicy(Policy):
+    """`bbn`'s cache: the flow with no advisers, as an adviser of others."""
+
+    PAGE = np.dtype(np.int8)
+    chainable = False
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting.size)
+        self._own = Fractional(setting, 0, BBN, TrustSource())
+
+    @property
+    def page_tables(self) -> list[PageTable]:
+        return self._own.page_tables
+
+    def serve(self, chunk: Chunk) -> Served:
+        return self._own.serve_whole(chunk, Outcomes(np.empty((0, len(chunk)), dtype=np.int32)))

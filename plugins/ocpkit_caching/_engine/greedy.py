@@ -7,10 +7,10 @@ it holds at y = 1 wait in a queue.
 from typing import Protocol
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, Record
 from ocpkit_caching._engine import pairing
-from ocpkit_caching._engine.loops import few
-from ocpkit_caching._room import size_of
+from ocpkit_caching._kernels.arrays import Array, Record
+from ocpkit_caching._kernels.loops import few
+from ocpkit_caching._records.room import size_of
 
 GONE, WHOLE, GROUPED = range(3)
 """The `state` of a page with y = 1, of one that no adviser has dropped, and of the others."""
@@ -24,8 +24,8 @@ NO_KEY = -1e150
 """The key of page 0, which is the root of an empty heap."""
 
 
-class Groups(Protocol):
-    """The arrays that both grouped engines keep."""
+class AnyGroups(Protocol):
+    """The arrays that both `unit.py` and `groups.py` keep."""
 
     @property
     def pages(self) -> Array: ...
@@ -40,22 +40,22 @@ class Groups(Protocol):
 
 
 @inline
-def heap_of(groups: Groups, group: int, cached: bool) -> Record:
+def heap_of(groups: AnyGroups, group: int, cached: bool) -> Record:
     return groups.heaps[2 * group + cached]
 
 
 @inline
-def top_key(groups: Groups, group: int, cached: bool) -> float:
+def top_key(groups: AnyGroups, group: int, cached: bool) -> float:
     return groups.pages[heap_of(groups, group, cached).root].key
 
 
 @inline
-def top_page(groups: Groups, group: int) -> int:
+def top_page(groups: AnyGroups, group: int) -> int:
     return heap_of(groups, group, top_key(groups, group, False) <= groups.cached_key[group]).root
 
 
 @inline
-def make_gone(groups: Groups, page: int) -> None:
+def make_gone(groups: AnyGroups, page: int) -> None:
     """Set a whole page's y to 1. If the rounded cache holds it, it queues there for eviction."""
     item, tally = groups.pages[page], groups.tally[0]
     item.state = GONE
@@ -70,7 +70,7 @@ def make_gone(groups: Groups, page: int) -> None:
 
 
 @inline
-def make_whole(groups: Groups, page: int) -> None:
+def make_whole(groups: AnyGroups, page: int) -> None:
     """Set a gone page's y to 0."""
     groups.pages[page].state = WHOLE
     groups.tally[0].present += size_of(groups.sizes, page)
@@ -79,7 +79,7 @@ def make_whole(groups: Groups, page: int) -> None:
 
 
 @inline
-def _unqueue(groups: Groups, page: int) -> None:
+def _unqueue(groups: AnyGroups, page: int) -> None:
     item, tally = groups.pages[page], groups.tally[0]
     if item.before:
         groups.pages[item.before].sibling = item.sibling
@@ -92,7 +92,7 @@ def _unqueue(groups: Groups, page: int) -> None:
 
 
 @inline
-def evict_gone(groups: Groups) -> int:
+def evict_gone(groups: AnyGroups) -> int:
     victim = groups.tally[0].first_gone
     _unqueue(groups, victim)
     groups.pages[victim].cached = False
@@ -100,7 +100,7 @@ def evict_gone(groups: Groups) -> int:
 
 
 @inline
-def evict_from(groups: Groups, group: int) -> int:
+def evict_from(groups: AnyGroups, group: int) -> int:
     victim = pairing.pop(groups.pages, heap_of(groups, group, True))
     pairing.insert(groups.pages, heap_of(groups, group, False), victim)
     groups.cached_key[group] = top_key(groups, group, True)

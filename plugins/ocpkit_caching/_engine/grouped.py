@@ -11,9 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline, kernel, routine
-from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper
-from ocpkit_caching._compiled import prefetch_page, prefetch_victims, unsigned
-from ocpkit_caching._engine.contested import most_dropped, turns_of
 from ocpkit_caching._engine.directory import has_spare, made_ample, sum_over_masks
 from ocpkit_caching._engine.drops import recount
 from ocpkit_caching._engine.flow import TIGHT, advance, column_sum, rate_of
@@ -29,10 +26,22 @@ from ocpkit_caching._engine.groups import (
     share,
     with_room,
 )
-from ocpkit_caching._engine.lanes import load, store, where
-from ocpkit_caching._engine.loops import between, blocks, members
 from ocpkit_caching._engine.trust import Trust
-from ocpkit_caching._room import begin, is_too_large, new_victims, note_victim, size_of
+from ocpkit_caching._kernels.arrays import Array, unsigned
+from ocpkit_caching._kernels.lanes import load, store, where
+from ocpkit_caching._kernels.loops import between, blocks, members
+from ocpkit_caching._kernels.prefetch import prefetch_page, prefetch_victims
+from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.page_table import PageTable
+from ocpkit_caching._records.room import (
+    is_too_large,
+    new_victims,
+    note_victim,
+    size_of,
+    start_request,
+)
+from ocpkit_caching._records.setting import Setting
+from ocpkit_caching._records.turns import most_dropped, turns_of
 
 REPAIRED, PRINTED, BBN = range(3)
 """The push. BBN's is 1/h on every page, as if one adviser dropped each page after its request."""
@@ -43,14 +52,14 @@ WORK = 5_000_000
 _POWERS_OF_TWO = 2100
 
 
-class Rule(NamedTuple):
+class FlowRule(NamedTuple):
     size: int
     push: int
     round_weights: bool
 
 
-class Steps(NamedTuple):
-    """A chunk as an engine takes it, and the arrays that the engine fills."""
+class FlowRequests(NamedTuple):
+    """A chunk as a flow takes it, and last the three arrays that the flow fills."""
 
     requests: Array
     weights: Array
@@ -62,43 +71,43 @@ class Steps(NamedTuple):
     evicted: Array | None
 
 
-def steps_of(chunk: Chunk, victims: Array, trust: Trust, turns: Array | None = None) -> Steps:
+def requests_of(
+    chunk: Chunk, victims: Array, trust: Trust, turns: Array | None = None
+) -> FlowRequests:
     count = len(chunk)
     outputs = (np.empty(count), np.empty(count, dtype=np.int32))
-    return Steps(chunk.unsigned, chunk.weights, victims, turns, trust, *outputs, new_victims(chunk))
+    return FlowRequests(
+        chunk.unsigned, chunk.weights, victims, turns, trust, *outputs, new_victims(chunk)
+    )
 
 
-class Grouped(PageKeeper):
+class GroupedFlow(PageTable):
     """With `round_weights`, pages move as if weight over size were rounded down to a power of 2."""
 
     PAGE = PAGE
 
-    def __init__(self, size: int, advisers: int, push: int, *, round_weights: bool) -> None:
+    def __init__(self, setting: Setting, advisers: int, push: int) -> None:
         super().__init__()
-        self.groups = empty_groups(self.pages, advisers)
-        self.rule = Rule(size, push, round_weights)
+        self.groups = empty_groups(self.pages, max(advisers, 1))
+        self.rule = FlowRule(setting.size, push, setting.round_weights)
         self._sizes: Array | None = None
 
     def reserve(self, chunk: Chunk) -> None:
         super().reserve(chunk)
         self._sizes = chunk.sizes
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return (self.pages["state"] != GONE) | self.pages["cached"]
 
-    def serve(self, steps: Steps, start: int, stop: int) -> None:
+    def serve(self, steps: FlowRequests, start: int, stop: int) -> None:
         advisers = self.groups.drops.advisers
         assert steps.trust.advisers == advisers, "the kernel would read past the trust"
         while start < stop:
-            self.groups = with_room(
-                self.groups,
-                self.pages,
-                self._sizes,
-                most_dropped(steps.victims, steps.turns, start),
-            )
+            spare = most_dropped(steps.victims, steps.turns, start)
+            self.groups = with_room(self.groups, self.pages, self._sizes, spare)
             start = _serve(self.groups, self.rule, steps, start, stop)
 
-    def wire(self, chunk: Chunk, steps: Steps) -> None:
+    def chain(self, chunk: Chunk, steps: FlowRequests) -> None:
         rates = _POWERS_OF_TWO if self.rule.round_weights else np.inf
         ample = made_ample(self.groups.directory, len(steps.victims), chunk.page_count, rates)
         self.groups = with_room(self.groups._replace(directory=ample), self.pages, self._sizes)
@@ -117,7 +126,7 @@ def _read_shares(groups: Groups, pages: Array, shares: Array) -> None:
 
 
 @inline
-def _fetch(groups: Groups, rule: Rule, page: int, weight: float) -> None:
+def _fetch(groups: Groups, rule: FlowRule, page: int, weight: float) -> None:
     item, tally = groups.pages[page], groups.tally[0]
     if item.state == GROUPED:
         detach(groups, page)
@@ -146,7 +155,7 @@ def _drop(groups: Groups, victims: Array, turn: int) -> None:
 
 
 @inline
-def _set_pushes(groups: Groups, rule: Rule, trust: Array, left: int) -> None:
+def _set_pushes(groups: Groups, rule: FlowRule, trust: Array, left: int) -> None:
     pulls, factor = groups.drops.pulls, 2.0 * left
     if rule.push != REPAIRED:
         pulls, factor = trust, 1 / rule.size if rule.push == BBN else 2.0
@@ -156,7 +165,7 @@ def _set_pushes(groups: Groups, rule: Rule, trust: Array, left: int) -> None:
 
 
 @inline
-def _cover(groups: Groups, rule: Rule, trust: Array) -> None:
+def _cover(groups: Groups, rule: FlowRule, trust: Array) -> None:
     """Run the flow until the cached mass is at most the cache's size."""
     tally, extent = groups.tally[0], groups.directory.extent[0]
     while tally.present > rule.size:
@@ -177,13 +186,13 @@ def _cover(groups: Groups, rule: Rule, trust: Array) -> None:
 
 
 @inline
-def request(groups: Groups, rule: Rule, steps: Steps, t: int) -> None:
+def request(groups: Groups, rule: FlowRule, steps: FlowRequests, t: int) -> None:
     """Serve one request. The directory must have a spare group for each adviser."""
     page, tally = steps.requests[t], groups.tally[0]
     y = steps.shares[t] = share(groups, page)
     item, trust = groups.pages[page], steps.trust.rows[steps.trust.row_at[t]]
     size = size_of(groups.sizes, page)
-    begin(steps.outcomes, steps.evicted, t)
+    start_request(steps.outcomes, steps.evicted, t)
     if is_too_large(groups.sizes, page, rule.size):
         return
     regaining = groups.directory.masks[item.group] if item.state == GROUPED else 0
@@ -204,14 +213,14 @@ def request(groups: Groups, rule: Rule, steps: Steps, t: int) -> None:
             note_victim(steps.outcomes, steps.evicted, t, victim)
         item.cached = True
     if steps.weights[t] == 0:
-        # A free page goes to 1 at the next row that needs room. Now is as good, and simpler.
+        # A page of weight 0 goes to 1 at the next row that needs room. Now is as good, and simpler.
         make_gone(groups, page)
     elif rule.push == BBN:
         attach(groups, page, 1, 0.0)
 
 
 @routine
-def serve_some(groups: Groups, rule: Rule, steps: Steps, start: int, stop: int) -> int:
+def serve_some(groups: Groups, rule: FlowRule, steps: FlowRequests, start: int, stop: int) -> int:
     """Serve requests from `start` on, and return the first that is not yet served."""
     work, directory = 0, groups.directory
     for t in between(start, stop):
@@ -227,5 +236,5 @@ def serve_some(groups: Groups, rule: Rule, steps: Steps, start: int, stop: int) 
 
 
 @kernel
-def _serve(groups: Groups, rule: Rule, steps: Steps, start: int, stop: int) -> int:
+def _serve(groups: Groups, rule: FlowRule, steps: FlowRequests, start: int, stop: int) -> int:
     return serve_some(groups, rule, steps, start, stop)

@@ -7,19 +7,17 @@ y = scale·key + shift. It is increasing, so a heap by key keeps its order while
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, grown, record
-from ocpkit_caching._compiled import unsigned
 from ocpkit_caching._engine import directory, greedy, pairing
 from ocpkit_caching._engine.directory import Directory
 from ocpkit_caching._engine.drops import Drops, no_drops
 from ocpkit_caching._engine.flow import Movers, more_movers, no_movers
 from ocpkit_caching._engine.greedy import GONE, GROUPED, NO_KEY, WHOLE, heap_of, top_key
-from ocpkit_caching._engine.lanes import bits, load, most, spread, store, where
-from ocpkit_caching._engine.loops import NONE, blocks, members, position
-from ocpkit_caching._room import size_of
+from ocpkit_caching._kernels.arrays import Array, grown, record, unsigned
+from ocpkit_caching._kernels.lanes import bits, load, most, spread, store, where
+from ocpkit_caching._kernels.loops import NONE, blocks, members, position, trailing_zeros
+from ocpkit_caching._records.room import size_of
 
 PAGE = record(rate="f8", **greedy.PAGE)
 _TALLY = record(rate="f8", uneven="?", **greedy.TALLY)
@@ -144,7 +142,7 @@ def _fold(groups: Groups, group: int) -> None:
 
 @inline
 def follow_growth(groups: Groups) -> None:
-    """Compose each map with the latest growth. Fold a large one into its keys, or digits go."""
+    """Compose each map with the latest growth. Fold a steep one into its keys, to keep digits."""
     for i in blocks(groups.directory.extent[0]):
         scale, shift = load(groups.scale, i), load(groups.shift, i)
         growth = load(groups.movers.growth, i)

@@ -6,9 +6,8 @@ takes constant time.
 """
 
 from ocpkit.kernels import inline, routine
-from ocpkit_caching._chunk import Array, Record, record
-from ocpkit_caching._compiled import unsigned
-from ocpkit_caching._room import size_of
+from ocpkit_caching._kernels.arrays import Array, Record, record, unsigned
+from ocpkit_caching._records.room import size_of
 
 HEAP = record(root="u4", last="u4")
 """`last` is the latest arrival, or any other page of the heap. Both are 0 in an empty heap."""

@@ -14,17 +14,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import HIT, Array, PageKeeper, record
+from ocpkit_caching._kernels.arrays import Array, record
+from ocpkit_caching._kernels.loops import trailing_zeros
+from ocpkit_caching._records.chunk import HIT
+from ocpkit_caching._records.page_table import PageTable
 
 _LEVELS = 1600
 _SLOT = record(level="i4", copies="i4", cached="?")
 _LEVEL = record(lighter="i4", high_count="i4", used="?")
 
 
-class _Caches(NamedTuple):
+class _RandomCaches(NamedTuple):
     """A page that any cache holds has a slot. Sets of caches and of slots are rows of bits."""
 
     slot_of: Array  # by page; slots count from 1
@@ -39,7 +41,7 @@ class _Caches(NamedTuple):
     followed: int
 
 
-class Randomized(PageKeeper):
+class Randomized(PageTable):
     PAGE = np.dtype(np.int32)
 
     def __init__(self, size: int, rng: np.random.Generator) -> None:
@@ -51,7 +53,7 @@ class Randomized(PageKeeper):
         def bits(rows: int, columns: int) -> Array:
             return np.zeros((rows, -(-columns // 64)), dtype=np.int64)
 
-        self._caches = _Caches(
+        self._caches = _RandomCaches(
             self.pages,
             np.zeros(slots, dtype=np.int32),
             np.zeros(slots, dtype=_SLOT),
@@ -66,7 +68,7 @@ class Randomized(PageKeeper):
         """The pages whose shares `request` needs."""
         return self._caches.pages
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages != 0
 
     def request(self, page: int, weight: float, shares: Array) -> int:
@@ -98,20 +100,20 @@ def _first(within: Array, one: Array, in_one: bool, two: Array, in_two: bool) ->
 
 
 @inline
-def _toggle(caches: _Caches, cache: int, slot: int) -> None:
+def _toggle(caches: _RandomCaches, cache: int, slot: int) -> None:
     _flip(caches.holders[slot], cache)
     _flip(caches.contents[cache], slot)
 
 
 @inline
-def _set_all(caches: _Caches, level: int, high: bool) -> None:
+def _set_all(caches: _RandomCaches, level: int, high: bool) -> None:
     for word in range(len(caches.everyone)):
         caches.high[level, word] = caches.everyone[word] if high else 0
     caches.levels[level].high_count = len(caches.contents) if high else 0
 
 
 @inline
-def _change(caches: _Caches, slot: int, adding: bool) -> None:
+def _change(caches: _RandomCaches, slot: int, adding: bool) -> None:
     """Put a page into one more cache or one fewer, and restore the balance at each level."""
     level, holders, everyone = caches.slots[slot].level, caches.holders[slot], caches.everyone
     carrier = _first(everyone, holders, not adding, caches.high[level], not adding)
@@ -141,7 +143,7 @@ def _change(caches: _Caches, slot: int, adding: bool) -> None:
 
 
 @inline
-def _open_level(caches: _Caches, level: int) -> None:
+def _open_level(caches: _RandomCaches, level: int) -> None:
     """A level with no pages has the counts of the next heavier one."""
     levels = caches.levels
     heavier, lighter = level + 1, level - 1
@@ -156,7 +158,7 @@ def _open_level(caches: _Caches, level: int) -> None:
 
 
 @inline
-def _take_slot(caches: _Caches, page: int, level: int) -> int:
+def _take_slot(caches: _RandomCaches, page: int, level: int) -> int:
     slot = 1
     while caches.pages[slot]:
         slot += 1
@@ -168,7 +170,7 @@ def _take_slot(caches: _Caches, page: int, level: int) -> int:
 
 
 @inline
-def _evict(caches: _Caches, shares: Array) -> int:
+def _evict(caches: _RandomCaches, shares: Array) -> int:
     """If the real cache is full, evict the largest share among those the followed one lacks."""
     held = best = 0
     for slot in range(1, len(caches.pages)):
@@ -184,7 +186,7 @@ def _evict(caches: _Caches, shares: Array) -> int:
 
 
 @kernel
-def _request(caches: _Caches, page: int, level: int, shares: Array) -> int:
+def _request(caches: _RandomCaches, page: int, level: int, shares: Array) -> int:
     count = len(caches.contents)
     own = caches.slot_of[page] or _take_slot(caches, page, level)
     for slot in range(1, len(caches.pages)):

@@ -1,4 +1,4 @@
-"""`robust`: the flow on two fractional suggestions, `ocp`'s solution and the baseline's.
+"""The flow of `robust`. It has two fractional suggestions: `ocp`'s solution and the baseline's.
 
 Every page has a push of its own, so nothing can be grouped: a request takes time in proportion
 to the pages with y < 1.
@@ -9,21 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, grown, record
 from ocpkit_caching._engine import flow
 from ocpkit_caching._engine.directory import has_spare
-from ocpkit_caching._engine.grouped import WORK, Grouped, Rule, Steps, serve_some
+from ocpkit_caching._engine.grouped import WORK, FlowRequests, FlowRule, GroupedFlow, serve_some
 from ocpkit_caching._engine.groups import Groups, share, with_room
-from ocpkit_caching._engine.lanes import WIDTH, load, store
-from ocpkit_caching._engine.loops import blocks
+from ocpkit_caching._kernels.arrays import Array, grown, record
+from ocpkit_caching._kernels.lanes import WIDTH, load, store
+from ocpkit_caching._kernels.loops import blocks
 from ocpkit_caching._policies.queues import QUEUE, Queues, push, remove
+from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.page_table import PageTable
 
 _PAGE = record(newer="i4", older="i4", queue="i4", place="i4", cached="?")
 _GONE = 1
 """The queue of pages with y = 1 that the rounded cache still holds."""
 
 
-class _State(NamedTuple):
+class _Pair(NamedTuple):
     pages: Array  # `place` counts from 1, and is 0 for a page with y = 1
     queues: Array
     movers: flow.Movers  # one page each; the requested page stays out while the flow runs
@@ -34,16 +36,16 @@ class _State(NamedTuple):
     size: int
 
 
-_Adviser = tuple[Groups, Rule, Steps]
+_Adviser = tuple[Groups, FlowRule, FlowRequests]
 
 
-class Robust(PageKeeper):
+class PairFlow(PageTable):
     PAGE = _PAGE
 
-    def __init__(self, size: int, advisers: tuple[Grouped, Grouped]) -> None:
+    def __init__(self, size: int, advisers: tuple[GroupedFlow, GroupedFlow]) -> None:
         super().__init__()
         self.advisers = advisers
-        self._state = _State(
+        self._state = _Pair(
             self.pages,
             np.zeros(2, dtype=QUEUE),
             flow.no_movers(),
@@ -52,7 +54,7 @@ class Robust(PageKeeper):
             size,
         )
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return (self.pages["place"] != 0) | self.pages["cached"]
 
     def reserve(self, chunk: Chunk) -> None:
@@ -67,7 +69,9 @@ class Robust(PageKeeper):
             second=grown(state.second, length),
         )
 
-    def serve(self, steps: tuple[Steps, Steps, Steps], start: int, stop: int) -> None:
+    def serve(
+        self, steps: tuple[FlowRequests, FlowRequests, FlowRequests], start: int, stop: int
+    ) -> None:
         """Take its own steps, then its two advisers'."""
         while start < stop:
             advisers = []
@@ -82,7 +86,7 @@ class Robust(PageKeeper):
 
 
 @inline
-def _take_out(state: _State, page: int) -> None:
+def _take_out(state: _Pair, page: int) -> None:
     place = state.pages[page].place - 1
     state.tally[0].live -= 1
     last = state.tally[0].live
@@ -96,7 +100,7 @@ def _take_out(state: _State, page: int) -> None:
 
 
 @inline
-def _put_in(state: _State, page: int, weight: float) -> None:
+def _put_in(state: _Pair, page: int, weight: float) -> None:
     tally, movers, rate = state.tally[0], state.movers, flow.rate_of(weight)
     place = tally.live
     tally.live += 1
@@ -107,7 +111,7 @@ def _put_in(state: _State, page: int, weight: float) -> None:
 
 
 @inline
-def _set_pushes(state: _State, left: int) -> None:
+def _set_pushes(state: _Pair, left: int) -> None:
     live = state.tally[0].live
     first, second = flow.column_sum(state.first, live), flow.column_sum(state.second, live)
     for i in blocks(live):
@@ -116,7 +120,7 @@ def _set_pushes(state: _State, left: int) -> None:
 
 
 @inline
-def _cover(state: _State, first: Groups, second: Groups) -> None:
+def _cover(state: _Pair, first: Groups, second: Groups) -> None:
     tally = state.tally[0]
     for i in range(tally.live):
         page = state.owners[i]
@@ -137,7 +141,7 @@ def _cover(state: _State, first: Groups, second: Groups) -> None:
 
 
 @inline
-def _evict_greedily(state: _State) -> int:
+def _evict_greedily(state: _Pair) -> int:
     victim, best = state.queues[_GONE].oldest, -1.0
     if victim:
         remove(Queues(state.pages, state.queues, None), victim)
@@ -151,7 +155,7 @@ def _evict_greedily(state: _State) -> int:
 
 @kernel
 def _serve(
-    state: _State, first: _Adviser, second: _Adviser, steps: Steps, start: int, stop: int
+    state: _Pair, first: _Adviser, second: _Adviser, steps: FlowRequests, start: int, stop: int
 ) -> int:
     tally = state.tally[0]
     stop = min(stop, start + 1 + WORK // (tally.live + 1000))

@@ -14,46 +14,45 @@ import numpy as np
 
 import ocpkit
 from ocpkit import InputError
-from ocpkit_caching._chunk import HIT, Advice, Array, Chunk, PageKeeper
+from ocpkit_caching._engine.combiner import Combiner, Work
 from ocpkit_caching._engine.contested import contested
-from ocpkit_caching._engine.mixer import Mixer, Work
-from ocpkit_caching._engine.outsiders import Totals
-from ocpkit_caching._plan import Plan
+from ocpkit_caching._engine.trust import Totals, TrustSource
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._policies.policy import Fault
+from ocpkit_caching._records.chunk import HIT, Chunk, Outcomes, Served
+from ocpkit_caching._records.page_table import PageTable
+from ocpkit_caching._records.setting import Setting
 
 _Variable: TypeAlias = tuple[Hashable, int]
 
 
-class RowByRow(Mixer, PageKeeper):
+class RowByRow(Combiner, PageTable):
     PAGE = np.dtype(np.int8)
-    compiled = False
 
     def __init__(
-        self, plan: Plan, algorithm: ocpkit.Algorithm, roles: list[str], fault: Fault
+        self, setting: Setting, algorithm: ocpkit.Algorithm, roles: list[str], fault: Fault
     ) -> None:
-        if plan.rounding_rng is not None and algorithm.fractional:
-            raise InputError(f"{algorithm.name} is no trust rule, so it needs --rounding greedy")
-        PageKeeper.__init__(self)
-        self._size, self._algorithm, self._roles, self._fault = plan.size, algorithm, roles, fault
-        self._totals = Totals(len(roles), fault)
+        PageTable.__init__(self)
+        Combiner.__init__(self, TrustSource(), self)
+        self.compiled = self.chainable = False
+        self._size, self._algorithm, self._roles = setting.size, algorithm, roles
+        self._totals, self._fault = Totals(), fault
         self._theirs: list[set[int]] = [set() for _ in roles]
         self._variables: dict[int, _Variable] = {}  # of the pages whose share is below 1
         self._shares: dict[_Variable, float] = {}
         self._cached: dict[int, None] = {}
         self.costs: dict[_Variable, float] = {}
 
-    def keepers(self) -> list[PageKeeper]:
-        return [self]
-
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         kept = [*self._variables, *self._cached]
         return np.isin(np.arange(len(self.pages)), kept)
 
-    def weigh(self, chunk: Chunk, advice: Advice) -> Work:
+    def weigh(self, chunk: Chunk, advice: Outcomes) -> Work:
         self.reserve(chunk)
         outcomes, shares = np.empty(len(chunk), dtype=np.int32), np.empty(len(chunk))
         labels, weights = chunk.labels(chunk.pages).tolist(), chunk.weights.tolist()
-        totals, advised = self._totals.after(chunk, advice), advice.outcomes.T.tolist()
+        part = contested(chunk, advice, everything=True)
+        totals, advised = self._totals.after(part), advice.outcomes.T.tolist()
         out = advice.are_out.tolist()
         for t, page in enumerate(chunk.pages.tolist()):
             for held, outcome in zip(self._theirs, advised[t], strict=True):
@@ -70,8 +69,7 @@ class RowByRow(Mixer, PageKeeper):
             outcomes[t] = self._fetch(page)
             variable = self._variables[page] = (labels[t], chunk.time + t)
             self._shares[variable], self.costs[variable] = 0.0, weights[t]
-        part = contested(chunk, advice, everything=True)
-        return Work(part, None, outcomes, shares if self._algorithm.fractional else None)
+        return Work(part, None, Served(outcomes, shares if self._algorithm.fractional else None))
 
     def _retire(self, page: int) -> float:
         """Drop the page's variable, and return its share."""

@@ -10,21 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import HIT, Array, Chunk, PageKeeper, grown, record
-from ocpkit_caching._compiled import prefetch_page, prefetch_victims, unsigned
 from ocpkit_caching._engine import directory, greedy, pairing
 from ocpkit_caching._engine.directory import Directory
 from ocpkit_caching._engine.drops import Drops, no_drops, recount
 from ocpkit_caching._engine.flow import TIGHT
 from ocpkit_caching._engine.greedy import GONE, GROUPED, NO_KEY, WHOLE, heap_of, top_key
-from ocpkit_caching._engine.grouped import WORK, Steps
-from ocpkit_caching._engine.lanes import bits, load, most, spread, store
-from ocpkit_caching._engine.loops import NONE, between, blocks, few, members, position
+from ocpkit_caching._engine.grouped import WORK, FlowRequests
+from ocpkit_caching._kernels.arrays import Array, grown, record, unsigned
+from ocpkit_caching._kernels.lanes import bits, load, most, spread, store
+from ocpkit_caching._kernels.loops import NONE, between, blocks, few, members, position
+from ocpkit_caching._kernels.prefetch import prefetch_page, prefetch_victims
+from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.page_table import PageTable
 
 _FOLD_AT = 1e-3
 
 
-class _Groups(NamedTuple):
+class _UnitGroups(NamedTuple):
     pages: Array
     directory: Directory
     heaps: Array
@@ -39,7 +41,7 @@ class _Groups(NamedTuple):
     sizes: None = None
 
 
-class Unit(PageKeeper):
+class UnitFlow(PageTable):
     PAGE = record(**greedy.PAGE)
 
     def __init__(self, size: int, advisers: int) -> None:
@@ -47,7 +49,7 @@ class Unit(PageKeeper):
         self.pages["key"][0] = NO_KEY
         tally = np.zeros(1, dtype=record(unit="f8", total="f8", **greedy.TALLY))
         tally["unit"] = 1.0
-        self._groups = _Groups(
+        self._groups = _UnitGroups(
             self.pages,
             directory.empty_directory(),
             np.zeros(0, dtype=pairing.HEAP),
@@ -57,15 +59,15 @@ class Unit(PageKeeper):
             size,
         )
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return (self.pages["state"] != GONE) | self.pages["cached"]
 
-    def serve(self, steps: Steps, start: int, stop: int) -> None:
+    def serve(self, steps: FlowRequests, start: int, stop: int) -> None:
         while start < stop:
             self._make_room()
             start = _serve(self._groups, steps, start, stop)
 
-    def wire(self, chunk: Chunk, steps: Steps) -> None:
+    def chain(self, chunk: Chunk, steps: FlowRequests) -> None:
         ample = directory.made_ample(self._groups.directory, len(steps.victims), chunk.page_count)
         self._groups = self._groups._replace(directory=ample)
         self._make_room()
@@ -91,7 +93,7 @@ class Unit(PageKeeper):
 
 
 @inline
-def _share(groups: _Groups, page: int) -> float:
+def _share(groups: _UnitGroups, page: int) -> float:
     item = groups.pages[page]
     if item.state != GROUPED:
         return 1.0 if item.state == GONE else 0.0
@@ -99,19 +101,19 @@ def _share(groups: _Groups, page: int) -> float:
 
 
 @kernel
-def _read_shares(groups: _Groups, pages: Array, shares: Array) -> None:
+def _read_shares(groups: _UnitGroups, pages: Array, shares: Array) -> None:
     for i, page in enumerate(pages):
         shares[i] = _share(groups, page)
 
 
 @inline
-def _refresh_keys(groups: _Groups, group: int) -> None:
+def _refresh_keys(groups: _UnitGroups, group: int) -> None:
     cached = groups.cached_key[group] = top_key(groups, group, True)
     groups.top_key[group] = max(cached, top_key(groups, group, False))
 
 
 @inline
-def _attach(groups: _Groups, page: int, mask: int, z: float) -> None:
+def _attach(groups: _UnitGroups, page: int, mask: int, z: float) -> None:
     item, found = groups.pages[page], directory.find(groups.directory, mask)
     if found == NONE:
         found = directory.add(groups.directory, mask)
@@ -128,7 +130,7 @@ def _attach(groups: _Groups, page: int, mask: int, z: float) -> None:
 
 
 @inline
-def _detach(groups: _Groups, page: int) -> tuple[int, float]:
+def _detach(groups: _UnitGroups, page: int) -> tuple[int, float]:
     """Take a page out of its group, and return the group's mask and the page's z."""
     item = groups.pages[page]
     group, item.state = item.group, WHOLE
@@ -139,13 +141,16 @@ def _detach(groups: _Groups, page: int) -> tuple[int, float]:
 
 
 @inline
-def _release(groups: _Groups, page: int) -> None:
+def _release(groups: _UnitGroups, page: int) -> None:
     groups.tally[0].total -= _detach(groups, page)[1]
 
 
 @inline
-def _fold(groups: _Groups) -> None:
-    """Make u 1 again, before digits go. A page lives through few folds, as its y outgrows 1."""
+def _fold(groups: _UnitGroups) -> None:
+    """Fold u into the keys, before it gets so small that digits are lost.
+
+    This visits every page, but each sees few folds before its y reaches 1.
+    """
     tally, total = groups.tally[0], 0.0
     for group in few(groups.directory.extent[0]):
         scale, shift = 1 / tally.unit, groups.offset[group] / tally.unit
@@ -159,7 +164,7 @@ def _fold(groups: _Groups) -> None:
 
 
 @inline
-def _advance(groups: _Groups, left: float, fall: float) -> int:
+def _advance(groups: _UnitGroups, left: float, fall: float) -> int:
     """Let u fall, but stop if a group's top page reaches 1. Return that group, or NONE."""
     tally, extent, first = groups.tally[0], groups.directory.extent[0], NONE
     for i in blocks(extent):
@@ -182,7 +187,7 @@ def _advance(groups: _Groups, left: float, fall: float) -> int:
 
 
 @inline
-def _cover(groups: _Groups, trust: Array) -> None:
+def _cover(groups: _UnitGroups, trust: Array) -> None:
     """Run the flow until the cached mass is at most the cache's size."""
     tally = groups.tally[0]
     while tally.present > groups.size:
@@ -202,7 +207,7 @@ def _cover(groups: _Groups, trust: Array) -> None:
 
 
 @inline
-def _evict(groups: _Groups) -> int:
+def _evict(groups: _UnitGroups) -> int:
     if groups.tally[0].first_gone:
         return greedy.evict_gone(groups)
     extent, largest = groups.directory.extent[0], spread(0.0)
@@ -213,7 +218,7 @@ def _evict(groups: _Groups) -> int:
 
 
 @inline
-def _request(groups: _Groups, steps: Steps, t: int) -> None:
+def _request(groups: _UnitGroups, steps: FlowRequests, t: int) -> None:
     page, tally = steps.requests[t], groups.tally[0]
     item = groups.pages[page]
     steps.shares[t] = _share(groups, page)
@@ -238,7 +243,7 @@ def _request(groups: _Groups, steps: Steps, t: int) -> None:
 
 
 @kernel
-def _serve(groups: _Groups, steps: Steps, start: int, stop: int) -> int:
+def _serve(groups: _UnitGroups, steps: FlowRequests, start: int, stop: int) -> int:
     """Serve requests from `start` on, and return the first that is not yet served."""
     stop = min(stop, start + 1 + WORK // len(groups.directory.masks))
     for t in between(start, stop):

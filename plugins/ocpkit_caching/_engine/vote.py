@@ -1,30 +1,49 @@
-"""The vote: on a miss, evict the page that the experts expect to miss least, if the guard agrees.
+"""The vote: on a miss, evict the page that the candidates would miss least, if the guard agrees.
 
-Pages that the same experts have dropped form a group, which puts up the one that has waited
-longest. Its risk is its weight over its size, times the trust in the experts that still hold it.
-That is a heuristic. A miss takes O(groups) time, and O(groups·experts) if the guard objects.
+Our pages that the same candidates have dropped form a group, which puts up the one that has waited
+longest. That page's *risk* is its weight over its size, times the trust in the candidates that
+still hold it. The page with the least risk is proposed. That is a heuristic.
+
+For the guard a move is to evict one of the pages that are put up, at the price of its weight. It
+follows the candidates that lack the page, and adds that price to our excess over the others.
+
+A miss takes O(groups) time, and O(groups·candidates) if the guard objects.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ocpkit import Limits
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, PageKeeper, Served, grown, record
-from ocpkit_caching._compiled import prefetch_page, prefetch_victims, unsigned
-from ocpkit_caching._engine import directory, guard
-from ocpkit_caching._engine.contested import Contested, most_dropped, turns_of
+from ocpkit.rules import Guard, begin_choice, consider, is_clear, new_guard
+from ocpkit_caching._engine import directory
+from ocpkit_caching._engine.contested import Contested
 from ocpkit_caching._engine.grouped import WORK
-from ocpkit_caching._engine.guard import Standing, add_to
-from ocpkit_caching._engine.lanes import least, load, spread, store, where
-from ocpkit_caching._engine.loops import NONE, between, blocks, few, members, position
 from ocpkit_caching._engine.trust import Trust
+from ocpkit_caching._kernels.arrays import Array, grown, record, unsigned
+from ocpkit_caching._kernels.lanes import flags, least, load, padded_zeros, spread, store, where
+from ocpkit_caching._kernels.loops import NONE, between, blocks, few, members, position
+from ocpkit_caching._kernels.prefetch import prefetch_page, prefetch_victims
 from ocpkit_caching._policies.queues import QUEUE, Queues, push, remove
-from ocpkit_caching._room import Room, Space, evict, fetch, hit, is_over, passes, size_of
+from ocpkit_caching._records.chunk import Served
+from ocpkit_caching._records.page_table import PageTable
+from ocpkit_caching._records.room import (
+    FreeRoom,
+    Room,
+    bypasses,
+    evict,
+    fetch,
+    hit,
+    must_evict,
+    size_of,
+)
+from ocpkit_caching._records.setting import Setting
+from ocpkit_caching._records.turns import most_dropped, turns_of
 
 
-class _Ballot(NamedTuple):
-    pages: Array  # a page that some expert has dropped is in its group's queue
+class _VoteGroups(NamedTuple):
+    pages: Array  # a page that some candidate has dropped is in its group's queue
     weights: Array  # by page; empty if all are 1
     directory: directory.Directory
     queues: Array  # group g has queue g + 1
@@ -32,7 +51,7 @@ class _Ballot(NamedTuple):
     masses: Array  # the weight of each group, where pages have weights
 
 
-class _Requests(NamedTuple):
+class _VoteRequests(NamedTuple):
     pages: Array
     weights: Array
     victims: Array
@@ -41,167 +60,179 @@ class _Requests(NamedTuple):
     trust: Trust
 
 
-class Vote(PageKeeper):
+class Vote(PageTable):
     PAGE = record(newer="u4", older="u4", queue="u4", cached="?")
 
-    def __init__(self, size: int, standing: Standing, *, weighted: bool) -> None:
+    def __init__(self, setting: Setting, limits: Limits, candidates: int) -> None:
         super().__init__()
-        self._standing, self._space = standing, Space(size)
-        self._ballot = _Ballot(
-            self.pages,
-            np.zeros(int(weighted)),
-            directory.empty_directory(),
-            np.zeros(1, dtype=QUEUE),
-            np.zeros(0),
-            np.zeros(0),
-        )
+        self._guard = new_guard(limits, candidates, padded_zeros)
+        self._free_room, weights = FreeRoom(setting.size), np.zeros(int(setting.uneven))
+        places, queues = directory.empty_directory(), np.zeros(1, dtype=QUEUE)
+        self._groups = _VoteGroups(self.pages, weights, places, queues, np.zeros(0), np.zeros(0))
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages["cached"]
 
     def serve(self, part: Contested, trust: Trust) -> Served:
         chunk = part.chunk
         self.reserve(chunk)
-        if part.dropped:
-            out = np.flatnonzero(part.dropped >> np.arange(len(part.victims)) & 1)
-            self._standing.costs[out] = np.inf
-        room = self._space.room(chunk)
-        requests = _Requests(
+        self._guard.costs[np.flatnonzero(part.are_out)] = np.inf
+        room, start = self._free_room.room(chunk), 0
+        requests = _VoteRequests(
             chunk.unsigned, chunk.weights, part.victims, part.turns, part.missed, trust
         )
-        start, groups = 0, self._ballot.directory
-        if chunk.circuit:
-            self._fit(directory.made_ample(groups, len(part.victims), chunk.page_count))
-            chunk.run(_serve, self._ballot, self._standing, room, requests, 0)
-        while start < len(chunk) and not chunk.circuit:
+        if chunk.chain:
+            places = self._groups.directory
+            self._fit(directory.made_ample(places, len(part.victims), chunk.page_count))
+            chunk.run(_serve, self._groups, self._guard, room, requests, 0)
+        while start < len(chunk) and not chunk.chain:
             spare = most_dropped(part.victims, part.turns, start)
-            self._fit(directory.with_spare(self._ballot.directory, spare))
-            start = _serve(self._ballot, self._standing, room, requests, start)
+            self._fit(directory.with_spare(self._groups.directory, spare))
+            start = _serve(self._groups, self._guard, room, requests, start)
         return room.served()
 
-    def _fit(self, groups: directory.Directory) -> None:
-        ballot, length = self._ballot, len(groups.masks)
-        weights = grown(ballot.weights, len(self.pages) if len(ballot.weights) else 0)
-        risks, masses = grown(ballot.risks, length), grown(ballot.masses, length)
-        queues = grown(ballot.queues, length + 1)
-        self._ballot = _Ballot(self.pages, weights, groups, queues, risks, masses)
+    def _fit(self, places: directory.Directory) -> None:
+        groups, length = self._groups, len(places.masks)
+        weights = grown(groups.weights, len(self.pages) if len(groups.weights) else 0)
+        risks, masses = grown(groups.risks, length), grown(groups.masses, length)
+        queues = grown(groups.queues, length + 1)
+        self._groups = _VoteGroups(self.pages, weights, places, queues, risks, masses)
 
 
 @inline
-def _leave_group(ballot: _Ballot, page: int) -> int:
-    """Return the experts that had dropped the page."""
-    queue = ballot.pages[page].queue
+def _add_to(column: Array, mask: int, amount: float) -> None:
+    """Add an amount to the items of the candidates in a mask."""
+    for i in blocks(len(column)):
+        store(column, i, load(column, i) + where(flags(mask >> i), amount, 0.0))
+
+
+@inline
+def _leave_group(groups: _VoteGroups, page: int) -> int:
+    """Return the candidates that had dropped the page."""
+    queue = groups.pages[page].queue
     if queue == 0:
         return 0
-    remove(Queues(ballot.pages, ballot.queues, None), page)
+    remove(Queues(groups.pages, groups.queues, None), page)
     group = unsigned(queue - 1)
-    ballot.directory.counts[group] -= 1
-    if len(ballot.weights):
-        lives = min(ballot.directory.counts[group], 1.0)
-        ballot.masses[group] = (ballot.masses[group] - ballot.weights[page]) * lives
-    return ballot.directory.masks[group]
+    groups.directory.counts[group] -= 1
+    if len(groups.weights):
+        lives = min(groups.directory.counts[group], 1.0)
+        groups.masses[group] = (groups.masses[group] - groups.weights[page]) * lives
+    return groups.directory.masks[group]
 
 
 @inline
-def _drop(ballot: _Ballot, standing: Standing, victims: Array, t: int) -> None:
+def _drop(groups: _VoteGroups, guard: Guard, victims: Array, t: int) -> None:
+    """Take in one turn of the candidates' evictions."""
     dropping = evicting = 0
-    for expert in few(len(victims)):
-        dropping |= ballot.pages[victims[expert, t]].cached << expert
-        evicting |= (victims[expert, t] != 0) << expert
-    # An expert that evicts a page which we lack pays off that much of our excess.
-    if len(ballot.weights):
-        for expert in members(evicting & ~dropping):
-            standing.excesses[expert] -= ballot.weights[victims[expert, t]]
+    for candidate in few(len(victims)):
+        dropping |= groups.pages[victims[candidate, t]].cached << candidate
+        evicting |= (victims[candidate, t] != 0) << candidate
+    # A candidate that evicts a page which we lack pays off that much of our excess.
+    if len(groups.weights):
+        for candidate in members(evicting & ~dropping):
+            guard.excesses[candidate] -= groups.weights[victims[candidate, t]]
     else:
-        add_to(standing.excesses, evicting & ~dropping, -1.0)
-    for expert in members(dropping):
-        page = victims[expert, t]
-        mask = _leave_group(ballot, page) | (1 << expert)
-        found = directory.find(ballot.directory, mask)
-        group = unsigned(directory.add(ballot.directory, mask) if found == NONE else found)
-        ballot.directory.counts[group] += 1
-        if len(ballot.weights):
-            ballot.masses[group] += ballot.weights[page]
-        push(Queues(ballot.pages, ballot.queues, None), group + 1, page)
+        _add_to(guard.excesses, evicting & ~dropping, -1.0)
+    for candidate in members(dropping):
+        page = victims[candidate, t]
+        mask = _leave_group(groups, page) | (1 << candidate)
+        found = directory.find(groups.directory, mask)
+        group = unsigned(directory.add(groups.directory, mask) if found == NONE else found)
+        groups.directory.counts[group] += 1
+        if len(groups.weights):
+            groups.masses[group] += groups.weights[page]
+        push(Queues(groups.pages, groups.queues, None), group + 1, page)
 
 
 @inline
-def _price(ballot: _Ballot, group: int) -> float:
-    return ballot.weights[ballot.queues[group + 1].oldest] if len(ballot.weights) else 1.0
+def _price(groups: _VoteGroups, group: int) -> float:
+    return groups.weights[groups.queues[group + 1].oldest] if len(groups.weights) else 1.0
 
 
 @inline
-def _least_risky(ballot: _Ballot, trust: Array, experts: int, sizes: Array | None) -> int:
-    # Every expert holds the requested page, so each has dropped some page of this full cache.
-    extent, lowest = ballot.directory.extent[0], spread(np.inf)
-    for group in few(extent if len(ballot.weights) else 0):
-        size = size_of(sizes, ballot.queues[group + 1].oldest)
-        ballot.risks[group] = _price(ballot, group) / size
+def _least_risky(groups: _VoteGroups, trust: Array, candidates: int, sizes: Array | None) -> int:
+    # Every candidate holds the requested page, so each has dropped some page of this full cache.
+    extent, lowest = groups.directory.extent[0], spread(np.inf)
+    for group in few(extent if len(groups.weights) else 0):
+        size = size_of(sizes, groups.queues[group + 1].oldest)
+        groups.risks[group] = _price(groups, group) / size
     for i in blocks(extent):
-        risks = directory.sum_over_masks(ballot.directory, i, trust, experts, 0)
-        if len(ballot.weights):
-            risks = risks * load(ballot.risks, i)
-        risks = where(load(ballot.directory.counts, i) > 0, risks, np.inf)
-        store(ballot.risks, i, risks)
+        risks = directory.sum_over_masks(groups.directory, i, trust, candidates, 0)
+        if len(groups.weights):
+            risks = risks * load(groups.risks, i)
+        risks = where(load(groups.directory.counts, i) > 0, risks, np.inf)
+        store(groups.risks, i, risks)
         lowest = min(lowest, risks)
-    return position(ballot.risks, extent, least(lowest))
+    return position(groups.risks, extent, least(lowest))
 
 
 @inline
-def _safest(ballot: _Ballot, standing: Standing, everyone: int) -> int:
-    groups, best, chosen = ballot.directory, (3, np.inf, np.inf), NONE
-    masses = ballot.masses if len(ballot.weights) else groups.counts
-    anchor = guard.anchor(standing, groups.masks, masses, groups.extent[0])
-    for group in few(ballot.directory.extent[0]):
-        if ballot.directory.counts[group]:
-            holders, price = everyone & ~ballot.directory.masks[group], _price(ballot, group)
-            rank = guard.rank(standing, anchor, holders, price)
-            own = (rank, guard.breach(standing, holders, price), ballot.risks[group])
-            if own < best:
-                best, chosen = own, group
+def _set_rises(groups: _VoteGroups, guard: Guard, group: int) -> None:
+    holders, price = ~groups.directory.masks[group], _price(groups, group)
+    for i in blocks(len(guard.rises)):
+        store(guard.rises, i, where(flags(holders >> i), price, 0.0))
+
+
+@inline
+def _safest(groups: _VoteGroups, guard: Guard) -> int:
+    """Let the guard choose among all groups. To switch to a candidate is to evict what it lacks."""
+    places, chosen = groups.directory, NONE
+    masses = groups.masses if len(groups.weights) else places.counts
+    for i in blocks(len(guard.costs)):
+        store(guard.switches, i, load(guard.costs, i))
+    for group in few(places.extent[0]):
+        _add_to(guard.switches, places.masks[group], masses[group])
+    anchor = begin_choice(guard)
+    for group in few(places.extent[0]):
+        if places.counts[group]:
+            _set_rises(groups, guard, group)
+            chosen = group if consider(guard, anchor, groups.risks[group]) else chosen
     return chosen
 
 
 @inline
-def _evict(ballot: _Ballot, standing: Standing, trust: Array, sizes: Array | None) -> int:
-    masks, everyone = ballot.directory.masks, (1 << standing.candidates) - 1
-    group = unsigned(_least_risky(ballot, trust, standing.candidates, sizes))
-    if masks[group] != everyone:
-        if not guard.is_clear(standing, everyone & ~masks[group], _price(ballot, group)):
-            group = unsigned(_safest(ballot, standing, everyone))
-        add_to(standing.excesses, everyone & ~masks[group], _price(ballot, group))
-    victim = ballot.queues[group + 1].oldest
-    _leave_group(ballot, victim)
-    ballot.pages[victim].cached = False
+def _evict(groups: _VoteGroups, guard: Guard, trust: Array, sizes: Array | None) -> int:
+    group = unsigned(_least_risky(groups, trust, guard.candidates, sizes))
+    if groups.directory.masks[group] != (1 << guard.candidates) - 1:
+        _set_rises(groups, guard, group)
+        if not is_clear(guard):
+            group = unsigned(_safest(groups, guard))
+        _add_to(guard.excesses, ~groups.directory.masks[group], _price(groups, group))
+    victim = groups.queues[group + 1].oldest
+    _leave_group(groups, victim)
+    groups.pages[victim].cached = False
     return victim
 
 
 @kernel
-def _serve(ballot: _Ballot, standing: Standing, room: Room, requests: _Requests, start: int) -> int:
-    pages, trust = ballot.pages, requests.trust
-    work = ballot.directory.extent[0] * standing.candidates
+def _serve(
+    groups: _VoteGroups, guard: Guard, room: Room, requests: _VoteRequests, start: int
+) -> int:
+    pages, trust = groups.pages, requests.trust
+    work = groups.directory.extent[0] * guard.candidates
     stop = min(len(requests.pages), start + 1 + WORK // work)
     for t in between(start, stop):
         first, last = turns_of(requests.turns, t)
-        if not directory.has_spare(ballot.directory, standing.candidates * (last - first)):
+        if not directory.has_spare(groups.directory, guard.candidates * (last - first)):
             return t
         prefetch_page(pages, requests.pages, t)
         prefetch_victims(pages, requests.victims, first, room.capacity)
         page, weight = requests.pages[t], requests.weights[t]
-        if len(ballot.weights):
-            ballot.weights[page] = weight
-        add_to(standing.costs, requests.missed[t], weight)
-        if passes(room, t, page):
+        if len(groups.weights):
+            groups.weights[page] = weight
+        _add_to(guard.costs, requests.missed[t], weight)
+        if bypasses(room, t, page):
             continue
-        _leave_group(ballot, page)
+        _leave_group(groups, page)
         for turn in between(first, last):
-            _drop(ballot, standing, requests.victims, turn)
+            _drop(groups, guard, requests.victims, turn)
         if pages[page].cached:
-            add_to(standing.excesses, requests.missed[t], -weight)
+            _add_to(guard.excesses, requests.missed[t], -weight)
             hit(room, t)
         else:
             fetch(room, t, page)
-            while is_over(room):
-                evict(room, t, _evict(ballot, standing, trust.rows[trust.row_at[t]], room.sizes))
+            while must_evict(room):
+                evict(room, t, _evict(groups, guard, trust.rows[trust.row_at[t]], room.sizes))
             pages[page].cached = True
     return stop

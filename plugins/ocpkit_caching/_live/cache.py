@@ -10,17 +10,20 @@ import numpy as np
 
 import ocpkit
 from ocpkit import InputError
-from ocpkit_caching._capacity import has_unit
-from ocpkit_caching._live.shared import REENTERED, Shared, State, twin_of
+from ocpkit_caching._live.thread_safe import REENTERED, State, ThreadSafe
+from ocpkit_caching._problem.capacity import has_unit
 
 _PLAIN_IDS = (str, int, bytes)
 
 
 @attrs.frozen
 class Outcome:
-    """`evicted` is the id of the page that made room, or None.
+    """What one request did.
 
-    A large page may need several to go. `evictions` has them all, and `evicted` the first.
+    Attributes:
+        hit: Whether the page was cached.
+        evicted: The id of the page that made room, or None.
+        evictions: All such ids, since a large page may need several to go. `evicted` is the first.
     """
 
     hit: bool
@@ -33,15 +36,29 @@ class Outcome:
 _HIT, _ROOM = Outcome(True, None), Outcome(False, None)
 
 
-class Cache(Shared):
-    """Mixes predictors on a stream of requests, and gives the same answers as `ocpkit.run`.
+class Cache(ThreadSafe):
+    """Mixes predictors on a stream of requests, and makes the same decisions as `ocpkit.run`.
 
     Its memory follows `size` and what the predictors keep, however long the stream is. A page
-    keeps the weight and the size that it came with for as long as anything remembers the page. With
-    `drop_failed`, a predictor that fails is dropped with a warning; without, the cache stops.
-    With an `incumbent`, `cost` is never above 1 + `margin` (by default 0.05) times what that
-    predictor or baseline would have paid.
-    Oracles cannot run here, because a stream has no future to show them.
+    keeps the weight and the size that it came with for as long as anything remembers the page.
+
+    Args:
+        size: The number of pages, or text such as "30MB" if requests come with sizes.
+        predictors, baselines: As in `ocpkit.run`. A stream has no future, so no oracle can run.
+        algorithm: One algorithm. "auto:flow=false" is faster, and has no `fractional_cost`.
+        rounding, round_weights, seed: As the flags of the problem `caching`.
+        drop_failed: Drop a predictor that fails, with a warning. Otherwise the cache stops.
+        incumbent: A predictor or baseline. `cost` is never above 1 + `margin` times its cost.
+        margin: By default 0.05.
+
+    Raises:
+        InputError: The size or the line-up is not valid.
+
+    Example:
+        >>> import ocpkit_caching
+        >>> cache = ocpkit_caching.Cache(2, predictors="lru", algorithm="ocp")
+        >>> [cache.request(page).evicted for page in "abac"]
+        [None, None, None, 'b']
     """
 
     def __init__(
@@ -58,12 +75,12 @@ class Cache(Shared):
         incumbent: object = None,
         margin: float | None = None,
     ) -> None:
-        from ocpkit_caching._live.stepper import Recipe, Stepper
+        from ocpkit_caching._live.engine import LiveConfig, LiveEngine
 
         super().__init__()
         if isinstance(size, str) and "%" in size:
             raise InputError("a stream has no count of distinct pages; give the size in pages")
-        self._recipe = Recipe(
+        self._config = LiveConfig(
             options={"cache_size": size, "rounding": rounding, "round_weights": round_weights},
             lineup={
                 "predictors": predictors,
@@ -76,8 +93,8 @@ class Cache(Shared):
             },
             sized=has_unit(size),
         )
-        self._engine = Stepper(self._recipe)
-        self._rehearse()
+        self._engine = LiveEngine(self._config)
+        self._precompile()
         self._pages: dict[Hashable, int] = {}
         self._labels: dict[int, Hashable] = {}
         self._held: set[int] = set()
@@ -90,7 +107,20 @@ class Cache(Shared):
     def request(
         self, page: Hashable, weight: float | None = None, size: int | None = None
     ) -> Outcome:
-        """Serve a request. Give a weight with every request or with none, and a size likewise."""
+        """Serve a request. Give a weight with every request or with none, and a size likewise.
+
+        Args:
+            page: Its id.
+            weight: What a miss on it costs.
+            size: The room that it takes.
+
+        Returns:
+            Whether it was a hit, and what the caller must evict.
+
+        Raises:
+            InputError: An argument is not valid, which changes nothing; or the cache has stopped.
+            PredictorError: A predictor has failed. The cache then stops.
+        """
         with self._lock:
             if self._busy:
                 raise RuntimeError(REENTERED)
@@ -137,10 +167,10 @@ class Cache(Shared):
 
     def _number(self, page: Hashable, weight: Any, size: Any) -> tuple[int, float]:
         """Check a request, and give its page's number and weight. A fault changes nothing."""
-        recipe = self._recipe
+        config = self._config
         if type(page) not in _PLAIN_IDS or weight is not None or size is not None:
             self._check(page, weight, size)
-        if (weight is not None) != recipe.weighted or (size is not None) != recipe.sized:
+        if (weight is not None) != config.weighted or (size is not None) != config.sized:
             self._choose_engine(weighted=weight is not None, sized=size is not None)
         engine, self._started = self._engine, True
         if (number := self._pages.get(page)) is None:
@@ -176,24 +206,24 @@ class Cache(Shared):
 
     def _choose_engine(self, *, weighted: bool, sized: bool) -> None:
         """The default baseline, and the kernels, depend on what the first request brings."""
-        from ocpkit_caching._live.stepper import Stepper
+        from ocpkit_caching._live.engine import LiveEngine
 
-        if self._started or (self._recipe.sized and not sized):
-            what = "size" if sized != self._recipe.sized else "weight"
+        if self._started or (self._config.sized and not sized):
+            what = "size" if sized != self._config.sized else "weight"
             raise InputError(
                 f"request {self.requests + 1}: give a {what} with every request"
                 + ", or with none" * self._started
             )
-        recipe = attrs.evolve(self._recipe, weighted=weighted, sized=sized)
-        self._engine, self._recipe = Stepper(recipe), recipe
+        config = attrs.evolve(self._config, weighted=weighted, sized=sized)
+        self._engine, self._config = LiveEngine(config), config
 
-    def _rehearse(self) -> None:
+    def _precompile(self) -> None:
         """Compile for whatever the first request may bring."""
-        self._engine.rehearse()
-        self._engine.rehearse(weighted=True)
+        self._engine.precompile()
+        self._engine.precompile(weighted=True)
         with contextlib.suppress(InputError):  # Not every line-up takes sizes.
-            self._engine.rehearse(sized=True)
-            self._engine.rehearse(sized=True, weighted=True)
+            self._engine.precompile(sized=True)
+            self._engine.precompile(sized=True, weighted=True)
 
     def _warn(self, page: Hashable, what: str) -> None:
         if what not in self._warned:
@@ -218,12 +248,12 @@ class Cache(Shared):
         tables = {
             key: getattr(self, key).copy() for key in ("_pages", "_labels", "_held", "_warned")
         }
-        return vars(self) | tables | {"_engine": twin_of(self._engine)}
+        return vars(self) | tables | {"_engine": self._engine.clone()}
 
     def __setstate__(self, state: State) -> None:
         super().__setstate__(state)
-        self._rehearse()
+        self._precompile()
 
-    def _after_fork(self, *, in_order: bool) -> None:
-        if not in_order:
+    def _after_fork(self, *, is_consistent: bool) -> None:
+        if not is_consistent:
             self._failure = "the process forked while another thread was in it"

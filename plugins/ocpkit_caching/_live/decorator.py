@@ -49,9 +49,25 @@ def cached(
 ) -> object:
     """Remember the results of a function, a method or an async function.
 
-    With `timed` a miss costs the time that the call took, so slow results are kept longer. The
-    other options are `AdaptiveCache`'s. The wrapper has `cache_info`, `cache_clear`,
-    `cache_parameters` and `cache`. Calls that overlap may each compute the same result.
+    Calls that overlap may each compute the same result.
+
+    Args:
+        maxsize: The most results, or None for no limit. Or the function, as with a bare `@cached`.
+        typed: Tell arguments of different types apart, as in `functools.lru_cache`.
+        timed: Let a miss cost the time that the call took, so slow results are kept longer.
+        options: Further keywords of `AdaptiveCache`.
+
+    Returns:
+        A decorator. Its wrapper has `cache_info`, `cache_clear`, `cache_parameters` and `cache`.
+
+    Raises:
+        TypeError: `maxsize` is none of those.
+
+    Example:
+        >>> import ocpkit_caching
+        >>> square = ocpkit_caching.cached(maxsize=100)(lambda number: number**2)
+        >>> square(3), square(3), square.cache_info().hits
+        (9, 9, 1)
     """
     if callable(maxsize):
         return cached(typed=typed, timed=timed, **options)(maxsize)

@@ -20,18 +20,28 @@ GONE: Any = _Mark.GONE
 """The value of an entry that has left."""
 
 
-class Entry:
-    """`page` is 0 until the engine has heard of it. `tag` is the key's hash."""
+class CacheEntry:
+    """`page` is 0 until the engine has seen it. `counted_as` is REFILL or UNCOUNTED."""
 
-    __slots__ = ("cost", "deadline", "is_spare", "key", "kind", "page", "size", "tag", "value")
+    __slots__ = (
+        "cost",
+        "counted_as",
+        "deadline",
+        "is_evictable",
+        "key",
+        "key_hash",
+        "page",
+        "size",
+        "value",
+    )
 
     deadline: float
-    is_spare: bool
-    kind: int
+    is_evictable: bool
+    counted_as: int
 
     def __init__(self, key: Any, value: Any, size: float, cost: float) -> None:
         self.key, self.value, self.size = key, value, size
-        self.tag, self.cost, self.page = hash(key), cost, 0
+        self.key_hash, self.cost, self.page = hash(key), cost, 0
 
 
 def checked_size(size: Any) -> float:

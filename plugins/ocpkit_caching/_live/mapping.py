@@ -10,9 +10,9 @@ from collections.abc import Callable, ItemsView, Iterator, MutableMapping, Value
 from typing import Any, NamedTuple, TypeVar, cast
 
 from ocpkit import InputError
-from ocpkit_caching._live.entry import BATCH, GONE, Entry, checked_cost, checked_size
+from ocpkit_caching._live.entry import BATCH, GONE, CacheEntry, checked_cost, checked_size
 from ocpkit_caching._live.recorder import Recorder
-from ocpkit_caching._live.shared import REENTERED, Shared, State
+from ocpkit_caching._live.thread_safe import REENTERED, State, ThreadSafe
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -34,12 +34,24 @@ def _timestamp(timer: Callable[[], object]) -> float:
     return cast(datetime.datetime, timer()).timestamp()
 
 
-class AdaptiveCache(Shared, MutableMapping[K, V]):
+class AdaptiveCache(ThreadSafe, MutableMapping[K, V]):
     """A mapping that holds at most `maxsize`, and evicts by `auto`. Threads may share it.
 
-    getsizeof: gives a value's size. Without it each entry counts 1.
-    ttl, timer: an entry expires so long after it was set, by this clock.
-    predictors, incumbent, margin: as in `ocpkit.run`.
+    Args:
+        maxsize: The most entries, or the most that their sizes may add up to.
+        getsizeof: Gives a value's size. Without it each entry counts 1.
+        ttl, timer: An entry expires so long after it was set, by this clock.
+        predictors, incumbent, margin, seed: As in `ocpkit.run`. A predictor that fails is dropped.
+
+    Raises:
+        InputError: `maxsize` or `ttl` is negative or no number, or the line-up is not valid.
+
+    Example:
+        >>> import ocpkit_caching
+        >>> cache = ocpkit_caching.AdaptiveCache(1000)
+        >>> cache.set("report", "42 pages", cost=30)
+        >>> cache.get("report"), cache.get("memo"), cache.stats().hits
+        ('42 pages', None, 1)
     """
 
     def __init__(
@@ -54,10 +66,10 @@ class AdaptiveCache(Shared, MutableMapping[K, V]):
         margin: float | None = None,
         seed: int = 0,
     ) -> None:
-        from ocpkit_caching._live.shelf import Shelf
-        from ocpkit_caching._live.stepper import Recipe
+        from ocpkit_caching._live.engine import LiveConfig
+        from ocpkit_caching._live.store import EntryStore
 
-        Shared.__init__(self)
+        ThreadSafe.__init__(self)
         if not (isinstance(maxsize, numbers.Real) and float(maxsize) >= 0):
             raise InputError(f"maxsize must be a number of at least 0, not {maxsize!r}")
         if isinstance(ttl, datetime.timedelta):
@@ -74,43 +86,44 @@ class AdaptiveCache(Shared, MutableMapping[K, V]):
         lineup = {"predictors": predictors, "incumbent": incumbent, "margin": margin, "seed": seed}
         capacity = max(int(min(maxsize, _LARGEST)), 1)
         slack = capacity // 128 if self._sized else min(capacity // 64, _MOST_SLACK)
-        recipe = Recipe(
+        config = LiveConfig(
             options={"cache_size": capacity - slack * (incumbent is None)},
-            lineup={**lineup, "algorithms": ["auto"], "drop_failed": True},
+            lineup={**lineup, "algorithms": ["auto:flow=false"], "drop_failed": True},
             weighted=True,
             sized=self._sized,
-            flowless=True,
-            witness=capacity,
+            shadow_size=capacity,
         )
-        self._shelf: Shelf = Shelf(recipe, maxsize, ttl, timer)
-        self._shelf.keeper.engine.rehearse()
+        self._store: EntryStore = EntryStore(config, maxsize, ttl, timer)
+        self._store.evictor.engine.precompile()
 
     @staticmethod
     def getsizeof(value: object) -> float:
+        """Give the size of a `value`: 1, unless the constructor or a subclass says otherwise."""
         return 1
 
     @property
     def maxsize(self) -> float:
-        return self._shelf.maxsize
+        return self._store.maxsize
 
     @property
     def currsize(self) -> float:
         with self._lock:
             self.expire()
-            return self._shelf.total
+            return self._store.total
 
     def get(self, key: K, default: Any = None) -> Any:
-        # A hit takes no lock. It only joins a list, which the engine is given later.
-        shelf = self._shelf
-        entry = shelf.by_key.get(key)
+        """Give the value of a `key`, which counts as a hit, or else the `default`."""
+        # A hit takes no lock. It only joins the buffer, which is drained later.
+        store = self._store
+        entry = store.by_key.get(key)
         if entry is not None:
             value = entry.value
-            if value is not GONE and (shelf.ttl is None or shelf.timer() < entry.deadline):
-                shelf.waiting.append(entry)
-                if len(shelf.waiting) >= BATCH:
-                    self._catch_up()
+            if value is not GONE and (store.ttl is None or store.timer() < entry.deadline):
+                store.buffer.append(entry)
+                if len(store.buffer) >= BATCH:
+                    self._drain()
                 return value
-        shelf.misses += 1
+        store.misses += 1
         return default
 
     def __getitem__(self, key: K) -> V:
@@ -121,13 +134,22 @@ class AdaptiveCache(Shared, MutableMapping[K, V]):
         raise KeyError(key)
 
     def set(self, key: K, value: V, cost: float = 1.0) -> None:
-        """Store a value. `cost` is what a miss on it would cost, in any one unit."""
+        """Store a value, and evict others if that needs room.
+
+        Args:
+            key, value: The entry.
+            cost: What a miss on it would cost, in any one unit. Dear entries are kept longer.
+
+        Raises:
+            ValueError: The value is larger than `maxsize`. The key's old value is dropped.
+            InputError: The cost or the size is negative, or no number.
+        """
         size = checked_size(self.getsizeof(value)) if self._sized else 1
-        if size > self._shelf.maxsize:
+        if size > self._store.maxsize:
             self.pop(key, None)  # The old value is out of date, even if the new does not fit.
             raise ValueError("value too large")
-        entry = Entry(key, value, size, 1.0 if cost == 1 else checked_cost(cost))
-        self._change(self._shelf.store, entry)
+        entry = CacheEntry(key, value, size, 1.0 if cost == 1 else checked_cost(cost))
+        self._change(self._store.put, entry)
 
     __setitem__ = set
 
@@ -135,23 +157,26 @@ class AdaptiveCache(Shared, MutableMapping[K, V]):
         self.pop(key)
 
     def pop(self, key: K, default: Any = GONE) -> Any:
+        """Remove a `key` and give its value, or else give the `default` or raise KeyError."""
         with self._lock:
             if entry := self._fresh(key):
                 value = entry.value
-                self._change(self._shelf.delete, entry)
+                self._change(self._store.delete, entry)
                 return value
         if default is GONE:
             raise KeyError(key)
         return default
 
     def popitem(self) -> tuple[K, V]:
+        """Remove and give the entry that would be evicted next. Raise KeyError if there is none."""
         with self._lock:
             if not len(self):
                 raise KeyError("the cache is empty")
-            item: tuple[K, V] = self._change(self._take_any, None)
+            item: tuple[K, V] = self._change(self._pop_victim, None)
             return item
 
     def setdefault(self, key: K, default: Any = None) -> Any:
+        """Give the value of a `key`, after storing the `default` if it has none."""
         with self._lock:
             if (value := self.get(key, GONE)) is GONE:
                 self[key] = value = default
@@ -159,13 +184,13 @@ class AdaptiveCache(Shared, MutableMapping[K, V]):
 
     def clear(self) -> None:
         """Drop every entry, and all that was learned."""
-        self._change(self._shelf.restart, [])
+        self._change(self._store.restart, [])
 
     def expire(self) -> None:
         """Drop the expired entries now. Setting and counting do so too."""
         with self._lock:
-            if self._shelf.by_age and not self._busy:
-                self._change(self._shelf.expire, self._shelf.timer())
+            if self._store.by_age and not self._busy:
+                self._change(self._store.expire, self._store.timer())
 
     def __contains__(self, key: object) -> bool:
         return self._fresh(key) is not None
@@ -173,7 +198,7 @@ class AdaptiveCache(Shared, MutableMapping[K, V]):
     def __len__(self) -> int:
         with self._lock:
             self.expire()
-            return self._shelf.count
+            return self._store.count
 
     def __iter__(self) -> Iterator[K]:
         return (key for key, _ in self._items())
@@ -189,53 +214,62 @@ class AdaptiveCache(Shared, MutableMapping[K, V]):
         return f"{type(self).__name__}(maxsize={self.maxsize}, currsize={self.currsize})"
 
     def stats(self) -> Stats:
+        """Count the hits and misses so far, and the misses that LRU would have had."""
         with self._lock:
-            self._catch_up()
-            shelf, misses = self._shelf, self._shelf.misses
-            return Stats(shelf.heard - shelf.sets, misses, misses + shelf.keeper.lru_excess)
+            self._drain()
+            store, misses = self._store, self._store.misses
+            return Stats(store.drained - store.sets, misses, misses + store.evictor.lru_excess)
 
     @contextlib.contextmanager
     def recording(self, path: str | os.PathLike[str]) -> Iterator[None]:
-        """Write the hits and sets to a new CSV file, with hashes for keys."""
+        """Write the hits and sets to a trace, with hashes for keys, while the `with` block lasts.
+
+        Args:
+            path: A CSV file that does not exist yet.
+
+        Raises:
+            InputError: The file cannot be made, or a recording is running.
+        """
         with self._lock:
-            if self._shelf.recorder:
+            if self._store.recorder:
                 raise InputError("this cache is being recorded already")
-            self._catch_up()
-            self._shelf.recorder = recorder = Recorder(path, sized=self._sized)
+            self._drain()
+            self._store.recorder = recorder = Recorder(path, sized=self._sized)
         try:
             yield
         finally:
             with self._lock:
-                self._catch_up()
-                self._shelf.recorder = None
+                self._drain()
+                self._store.recorder = None
                 recorder.close()
 
     def _reset(self) -> None:
         with self._lock:
             self.clear()
-            shelf = self._shelf
-            shelf.misses = shelf.answered = shelf.heard = shelf.sets = shelf.keeper.lru_excess = 0
+            store = self._store
+            store.misses = store.refills = store.drained = store.sets = store.evictor.lru_excess = 0
 
-    def _fresh(self, key: object) -> Entry | None:
-        entry = self._shelf.by_key.get(key)
+    def _fresh(self, key: object) -> CacheEntry | None:
+        entry = self._store.by_key.get(key)
         if entry is None or entry.value is GONE:
             return None
-        return entry if self._shelf.ttl is None or self._shelf.timer() < entry.deadline else None
+        return entry if self._store.ttl is None or self._store.timer() < entry.deadline else None
 
     def _items(self) -> list[tuple[K, V]]:
         with self._lock:
             self.expire()
             return [
-                (e.key, e.value) for e in list(self._shelf.by_key.values()) if e.value is not GONE
+                (e.key, e.value) for e in list(self._store.by_key.values()) if e.value is not GONE
             ]
 
-    def _catch_up(self) -> None:
+    def _drain(self) -> None:
         with self._lock:
             if not self._busy:
-                self._change(self._shelf.catch_up, None)
+                self._change(self._store.drain, None)
 
     def _change(self, operation: Callable[[Any], Any], argument: object) -> Any:
-        shelf = self._shelf
+        """Run an operation of the store under the lock. Rebuild the store if it breaks off."""
+        store = self._store
         with self._lock:
             if self._busy:
                 raise RuntimeError(REENTERED)
@@ -243,40 +277,40 @@ class AdaptiveCache(Shared, MutableMapping[K, V]):
                 self._busy = True
                 return operation(argument)
             except BaseException:
-                if not shelf.in_order:
-                    shelf.restart(list(shelf.by_key.values()))
+                if not store.is_consistent:
+                    store.restart(list(store.by_key.values()))
                 raise
             finally:
-                # What was dropped lives until this returns, so that finalizers find all in order.
-                self._busy, shelf.dropped, _ = False, [], shelf.dropped
+                # What was dropped lives until this returns, so its finalizers run after the change.
+                self._busy, store.dropped, _ = False, [], store.dropped
 
-    def _take_any(self, _: None) -> tuple[K, V]:
-        self._shelf.catch_up()
-        entry = self._shelf.least_wanted()
+    def _pop_victim(self, _: None) -> tuple[K, V]:
+        self._store.drain()
+        entry = self._store.next_victim()
         item = (entry.key, entry.value)
-        self._shelf.delete(entry)
+        self._store.delete(entry)
         return item
 
     def _state(self) -> State:
-        self._catch_up()
-        shelf, entries = self._shelf.twin()
+        self._drain()
+        store, entries = self._store.clone()
         # Another process may have another clock, so what counts is the time that each has left.
-        is_local = self._shelf.ttl is not None and self._shelf.timer is time.monotonic
+        is_local = self._store.ttl is not None and self._store.timer is time.monotonic
         epoch = time.time() - time.monotonic() if is_local else None
-        return vars(self) | {"_shelf": shelf, "entries": entries, "epoch": epoch}
+        return vars(self) | {"_store": store, "entries": entries, "epoch": epoch}
 
     def __setstate__(self, state: State) -> None:
         entries, epoch = state.pop("entries"), state.pop("epoch")
         super().__setstate__(state)
-        self._shelf.keeper.engine.rehearse()
+        self._store.evictor.engine.precompile()
         shift = 0.0 if epoch is None else epoch - (time.time() - time.monotonic())
         for entry in entries:
             if shift:
                 entry.deadline += shift
-            self._shelf.index(entry)
+            self._store.index(entry)
 
-    def _after_fork(self, *, in_order: bool) -> None:
-        if self._shelf.recorder:
-            self._shelf.recorder.abandon()
-        if not in_order:
-            self._shelf.restart(list(self._shelf.by_key.values()))
+    def _after_fork(self, *, is_consistent: bool) -> None:
+        if self._store.recorder:
+            self._store.recorder.abandon()
+        if not is_consistent:
+            self._store.restart(list(self._store.by_key.values()))

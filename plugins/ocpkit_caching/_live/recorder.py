@@ -23,8 +23,10 @@ class Recorder:
         except OSError as error:
             raise InputError(f"{path}: cannot record there: {error.strerror}") from None
 
-    def note(self, tag: int, cost: float, size: int) -> None:
-        own = int.from_bytes(hashlib.blake2b(b"%d" % tag, digest_size=7, key=self._secret).digest())
+    def note(self, key_hash: int, cost: float, size: int) -> None:
+        own = int.from_bytes(
+            hashlib.blake2b(b"%d" % key_hash, digest_size=7, key=self._secret).digest()
+        )
         self._lines.append(f"{own},{cost!r},{size}" if self._sized else f"{own},{cost!r}")
         if len(self._lines) >= _BUFFERED:
             self._flush()

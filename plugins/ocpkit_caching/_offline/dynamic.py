@@ -13,10 +13,11 @@ import numpy as np
 import ocpkit
 from ocpkit.kernels import inline, kernel
 from ocpkit.offline import Bounds, Program, minimize
-from ocpkit_caching._chunk import HIT, Advice, Array, Chunk, grown, record
-from ocpkit_caching._compiled import prefetch_page
-from ocpkit_caching._engine.contested import in_turns, turns_of
-from ocpkit_caching._room import is_too_large
+from ocpkit_caching._kernels.arrays import Array, grown, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
+from ocpkit_caching._records.chunk import HIT, Chunk, Outcomes
+from ocpkit_caching._records.room import is_too_large
+from ocpkit_caching._records.turns import in_turns, turns_of
 
 _PAGE = record(holders="i8", weight="f8")
 _ENTRIES_A_SECOND = 1000
@@ -24,7 +25,7 @@ _ENTRIES_A_SECOND = 1000
 _MOST_STEPS = 1 << 18
 
 
-class _Requests(NamedTuple):
+class _Advised(NamedTuple):
     pages: Array
     weights: Array
     sizes: Array | None
@@ -43,11 +44,11 @@ class Dynamic:
         self._dropped = 0
         self._history: list[tuple[Chunk, Array]] | None = []
 
-    def follow(self, chunk: Chunk, advice: Advice) -> None:
+    def follow(self, chunk: Chunk, advice: Outcomes) -> None:
         self._pages, outcomes = grown(self._pages, chunk.page_count + 1), advice.outcomes
         self._paths[advice.are_out] = self._switches[:, advice.are_out] = np.inf
         victims, turns = (outcomes, None) if chunk.sizes is None else in_turns(advice)
-        requests = _Requests(chunk.pages, chunk.weights, chunk.sizes, outcomes, victims, turns)
+        requests = _Advised(chunk.pages, chunk.weights, chunk.sizes, outcomes, victims, turns)
         _follow(self._pages, self._paths, self._switches, self._capacity, requests)
         certain = (outcomes[~advice.are_out] != HIT).all(axis=0)
         # One that has just gone out may still have held the first request's page.
@@ -93,9 +94,7 @@ def _set_holder(pages: Array, switches: Array, page: int, s: int, holds: bool) -
 
 
 @kernel
-def _follow(
-    pages: Array, paths: Array, switches: Array, capacity: int, requests: _Requests
-) -> None:
+def _follow(pages: Array, paths: Array, switches: Array, capacity: int, requests: _Advised) -> None:
     """paths[s] is the least cost so far of ending with all of predictor s's cache."""
     for t, page in enumerate(requests.pages):
         prefetch_page(pages, requests.pages, t)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array
+from ocpkit_caching._kernels.arrays import Array
 
 _ROUNDS = 400
 

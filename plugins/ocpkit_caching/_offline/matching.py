@@ -3,9 +3,9 @@
 import math
 
 import ocpkit
-from ocpkit_caching._chunk import HIT
 from ocpkit_caching._policies.single_queue import SingleQueue
 from ocpkit_caching._predictors.policies import Lru
+from ocpkit_caching._records.chunk import HIT
 from ocpkit_caching._trace.trace import Trace
 
 _PRECISION = 1000

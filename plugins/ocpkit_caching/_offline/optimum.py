@@ -10,9 +10,10 @@ import time
 import numpy as np
 
 from ocpkit.offline import Bounds, min_cost_flow
-from ocpkit_caching._chunk import CHUNK, HIT, Array, Chunk
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._policies.highest_score import HighestScore
-from ocpkit_caching._policies.next_request import Truth
+from ocpkit_caching._policies.next_request import TrueScorer
+from ocpkit_caching._records.chunk import CHUNK, HIT, Chunk
 from ocpkit_caching._trace.trace import Trace
 
 _LAYERS = 12
@@ -37,7 +38,7 @@ def optimum(trace: Trace, size: int, time_limit: float) -> Bounds:
 
 def _misses(pages: Array, scores: Array, size: int, sizes: Array | None = None) -> Array:
     """Mark the misses of the cache that evicts by these scores."""
-    policy = HighestScore(size, Truth(scores, 0.0, np.random.default_rng(0)))
+    policy = HighestScore(size, TrueScorer(scores, 0.0, np.random.default_rng(0)))
     count, nothing = int(pages.max()), np.zeros(0)
     chunks = (
         Chunk(start + 1, pages[start : start + CHUNK], nothing, count, np.asarray, sizes=sizes)

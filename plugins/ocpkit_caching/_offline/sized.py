@@ -11,7 +11,7 @@ import numpy as np
 
 from ocpkit.kernels import kernel
 from ocpkit.offline import Bounds, Program, min_cost_flow, minimize
-from ocpkit_caching._chunk import Array, record
+from ocpkit_caching._kernels.arrays import Array, record
 from ocpkit_caching._offline import optimum as slots
 from ocpkit_caching._offline.gaps import Gaps, gaps_of, packed, priced
 from ocpkit_caching._policies import heap

@@ -7,8 +7,8 @@ request for a ghost moves the target length of T1 in that queue's favour.
 import numpy as np
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, Chunk
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -19,12 +19,13 @@ from ocpkit_caching._policies.queues import (
     remove,
     trim,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes, size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict, size_of
 
 _T1, _T2, _B1, _B2 = 1, 2, 3, 4
 
 
-class Arc(QueuePolicy):
+class ArcPolicy(QueuePolicy):
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self._target = np.zeros(1)
@@ -51,7 +52,7 @@ def _make_room(queues: Queues, room: Room, t: int, target: float, size: int) -> 
         trim(queues, _B2, room.capacity + left - others)
     while length(queues, _T1) > left:
         evict(room, t, remove(queues, oldest(queues, _T1)))
-    while is_over(room):
+    while must_evict(room):
         evict(room, t, _replace(queues, target, False))
 
 
@@ -59,7 +60,7 @@ def _make_room(queues: Queues, room: Room, t: int, target: float, size: int) -> 
 def _serve(queues: Queues, room: Room, target: Array, requests: Array) -> None:
     for t, page in enumerate(requests):
         prefetch_page(queues.links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         queue, size = queues.links[page].queue, size_of(room.sizes, page)
         if queue == 0:
@@ -72,6 +73,6 @@ def _serve(queues: Queues, room: Room, target: Array, requests: Array) -> None:
             step = size * max(length(queues, _B1 + _B2 - queue) / length(queues, queue), 1.0)
             target[0] = min(max(target[0] + (step if queue == _B1 else -step), 0), room.capacity)
             fetch(room, t, page)
-            while is_over(room):
+            while must_evict(room):
                 evict(room, t, _replace(queues, target[0], queue == _B2))
         move(queues, _T2, page)

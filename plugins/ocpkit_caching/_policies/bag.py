@@ -6,8 +6,7 @@ A page's `spot` is its index in the bag, counted from 1, or 0. Item 0 holds the 
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array
-from ocpkit_caching._compiled import unsigned
+from ocpkit_caching._kernels.arrays import Array, unsigned
 
 
 def empty_bag() -> Array:
@@ -31,7 +30,7 @@ def take(bag: Array, pages: Array, page: int) -> int:
 
 
 @inline
-def draw(bag: Array, pages: Array, uniform: float) -> int:
+def take_any(bag: Array, pages: Array, uniform: float) -> int:
     """Remove and return the page that a number in [0, 1) picks."""
     return take(bag, pages, bag[unsigned(1 + int(uniform * bag[0]))])
 

@@ -5,8 +5,8 @@ goes round again.
 """
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -15,12 +15,13 @@ from ocpkit_caching._policies.queues import (
     push,
     remove,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict
 
 _CACHED = 1
 
 
-class Clock(QueuePolicy):
+class ClockPolicy(QueuePolicy):
     def _serve(self, chunk: Chunk, room: Room) -> None:
         chunk.run(_serve, self.queues(chunk), room, chunk.pages)
 
@@ -30,14 +31,14 @@ def _serve(queues: Queues, room: Room, requests: Array) -> None:
     links = queues.links
     for t, page in enumerate(requests):
         prefetch_page(links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         if links[page].queue:
             hit(room, t)
             links[page].mark = 1
             continue
         fetch(room, t, page)
-        while is_over(room):
+        while must_evict(room):
             while links[oldest(queues, _CACHED)].mark:
                 links[move(queues, _CACHED, oldest(queues, _CACHED))].mark = 0
             evict(room, t, remove(queues, oldest(queues, _CACHED)))

@@ -10,14 +10,15 @@ multiplies it by the page's requests since it was fetched.
 import numpy as np
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk, record
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.heap import empty_heap, place_for, settle, with_room
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._room import Room, passes, size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, size_of
 
 
-class GreedyDual(Policy):
+class GreedyDualPolicy(Policy):
     PAGE = record(place="i4", count="f4")
 
     def __init__(self, size: int, *, counts: bool = False) -> None:
@@ -26,7 +27,7 @@ class GreedyDual(Policy):
         self._heap = empty_heap()
         self._floor = np.zeros(1)
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages["place"] != 0
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
@@ -47,7 +48,7 @@ def _serve(
     clock, requests, weights = chunk
     for t, page in enumerate(requests):
         prefetch_page(pages, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         item = pages[page]
         item.count = item.count + 1 if counts and item.place else 1

@@ -6,8 +6,9 @@ A page's `place` is its index in the heap, counted from 1, or 0. Item 0 holds th
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, Chunk, Record, grown, record
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over
+from ocpkit_caching._kernels.arrays import Array, Record, grown, record
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, evict, fetch, hit, must_evict
 
 ITEM = record(score="f8", time="i8", page="i4")
 
@@ -85,9 +86,9 @@ def place_for(heap: Array, pages: Array, room: Room, t: int, page: int) -> int:
         hit(room, t)
         return pages[page].place
     fetch(room, t, page)
-    while is_over(room):
+    while must_evict(room):
         evict(room, t, heap[1].page)
-        if not is_over(room):
+        if not must_evict(room):
             pages[heap[1].page].place = 0
             return 1
         delete(heap, pages, 1)

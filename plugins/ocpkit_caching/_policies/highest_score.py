@@ -1,11 +1,12 @@
 """Evict the page whose latest request had the highest score. O(log h) a request."""
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk, record
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.heap import empty_heap, place_for, settle, with_room
 from ocpkit_caching._policies.policy import ScoredPolicy, Scorer
-from ocpkit_caching._room import Room, passes
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses
 
 
 class HighestScore(ScoredPolicy):
@@ -15,7 +16,7 @@ class HighestScore(ScoredPolicy):
         super().__init__(size, scorer)
         self._heap = empty_heap()
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages["place"] != 0
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
@@ -30,6 +31,6 @@ def _serve(
 ) -> None:
     for t, page in enumerate(requests):
         prefetch_page(pages, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         settle(heap, pages, place_for(heap, pages, room, t, page), page, scores[t], clock[0] + t)

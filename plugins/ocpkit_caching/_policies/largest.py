@@ -3,12 +3,13 @@
 import numpy as np
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._policies.policy import Scorer
-from ocpkit_caching._room import size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import size_of
 
 
-class Size(Scorer):
+class SizeScorer(Scorer):
     def scores(self, chunk: Chunk) -> Array:
         scores = np.empty(len(chunk))
         chunk.run(_look_up, chunk.sizes, chunk.pages, scores)

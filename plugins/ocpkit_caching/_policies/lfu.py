@@ -1,14 +1,15 @@
 """Evict the page with the fewest requests, the least recent on a tie. O(log h) a request."""
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk, record
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.heap import empty_heap, place_for, settle, with_room
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._room import Room, passes
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses
 
 
-class Lfu(Policy):
+class LfuPolicy(Policy):
     PAGE = record(count="i8", place="i4")
 
     def __init__(self, size: int, *, forget: bool) -> None:
@@ -16,7 +17,7 @@ class Lfu(Policy):
         self._heap = empty_heap()
         self._forget = forget
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages["place" if self._forget else "count"] != 0
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
@@ -30,7 +31,7 @@ def _serve(
 ) -> None:
     for t, page in enumerate(requests):
         prefetch_page(pages, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         item = pages[page]
         item.count = 1 if forget and not item.place else item.count + 1

@@ -10,28 +10,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ocpkit.arrays import Uniforms, draw
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, Chunk, Record, record
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, Record, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.bag import empty_bag, next_uniform, put, take
 from ocpkit_caching._policies.heap import with_room
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._policies.uniforms import Uniforms
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes, size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict, size_of
 
 _CLASSES, _AGES, _SAMPLE = 10, 512, 32
 _AGES_A_CACHEFUL = 16
 _PERIOD, _FADE = 4096, 0.98
 
 
-class _Model(NamedTuple):
+class _Histograms(NamedTuple):
     hits: Array  # [class, age], as are the next two
     ends: Array  # hits and evictions
     densities: Array
     tally: Array
 
 
-class Lhd(Policy):
+class LhdPolicy(Policy):
     PAGE = record(at="f8", worth="f8", spot="u4", age="u2", kind="u1", explores="?")
 
     def __init__(self, size: int, rng: np.random.Generator) -> None:
@@ -40,19 +41,21 @@ class Lhd(Policy):
         # Until there are counts it is LRU.
         densities = np.tile(1 / np.arange(1, _AGES + 1), (_CLASSES, 1))
         tally = np.zeros(1, dtype=record(now="f8", exploring="i8", evictions="i8"))
-        self._model = _Model(np.zeros_like(densities), np.zeros_like(densities), densities, tally)
+        self._model = _Histograms(
+            np.zeros_like(densities), np.zeros_like(densities), densities, tally
+        )
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages["spot"] != 0
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
         self._bag = with_room(self._bag, self.size, chunk)
-        requests = (chunk.unsigned, chunk.weights, self._uniforms.of(chunk))
+        requests = (chunk.unsigned, chunk.weights, chunk.pool(self._uniforms))
         chunk.run(_serve, self._model, self._bag, self.pages, room, requests)
 
 
 @inline
-def _age(model: _Model, item: Record) -> int:
+def _age(model: _Histograms, item: Record) -> int:
     return min(int(model.tally[0].now - item.at), _AGES - 1)
 
 
@@ -66,7 +69,7 @@ def _class_of(ages: int) -> int:
 
 
 @inline
-def _refit(model: _Model) -> None:
+def _refit(model: _Histograms) -> None:
     for kind in range(_CLASSES):
         hits = ends = time = 0.0
         for age in range(_AGES - 1, -1, -1):
@@ -78,7 +81,7 @@ def _refit(model: _Model) -> None:
 
 
 @inline
-def _victim(model: _Model, bag: Array, pages: Array, uniform: float) -> int:
+def _victim(model: _Histograms, bag: Array, pages: Array, uniform: float) -> int:
     victim, lowest = 0, (3, np.inf, np.inf)
     for _ in range(_SAMPLE):
         uniform = next_uniform(uniform)
@@ -92,21 +95,22 @@ def _victim(model: _Model, bag: Array, pages: Array, uniform: float) -> int:
 
 
 @inline
-def _end_stay(model: _Model, item: Record, size: int) -> None:
+def _end_stay(model: _Histograms, item: Record, size: int) -> None:
     model.ends[item.kind, _age(model, item)] += 1
     model.tally[0].exploring -= size * item.explores
 
 
 @kernel
 def _serve(
-    model: _Model, bag: Array, pages: Array, room: Room, chunk: tuple[Array, Array, Array]
+    model: _Histograms, bag: Array, pages: Array, room: Room, chunk: tuple[Array, Array, Array]
 ) -> None:
     (requests, weights, uniforms), tally = chunk, model.tally[0]
     for t, page in enumerate(requests):
         prefetch_page(pages, requests, t)
-        if passes(room, t, page):
+        first = uniform = draw(uniforms)
+        if bypasses(room, t, page):
             continue
-        item, size, uniform = pages[page], size_of(room.sizes, page), uniforms[t]
+        item, size = pages[page], size_of(room.sizes, page)
         tally.now += _AGES_A_CACHEFUL * size / room.capacity
         if item.spot:
             hit(room, t)
@@ -116,7 +120,7 @@ def _serve(
             item.kind, item.age = _class_of(age + item.age), age
         else:
             fetch(room, t, page)
-            while is_over(room):
+            while must_evict(room):
                 victim = take(bag, pages, _victim(model, bag, pages, uniform))
                 _end_stay(model, pages[victim], size_of(room.sizes, victim))
                 evict(room, t, victim)
@@ -127,5 +131,5 @@ def _serve(
             put(bag, pages, page)
             item.kind, item.age, item.worth = 0, 0, weights[t] / size
         item.at = tally.now
-        item.explores = uniforms[t] < 1 / 32 and tally.exploring + size <= room.capacity // 100
+        item.explores = first < 1 / 32 and tally.exploring + size <= room.capacity // 100
         tally.exploring += size * item.explores

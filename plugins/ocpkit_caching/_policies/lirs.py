@@ -8,8 +8,8 @@ always hot. The stack is kept to twice the cache's size by dropping its oldest e
 import numpy as np
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, Chunk, grown
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, grown
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     LINK,
     QueuePolicy,
@@ -20,12 +20,13 @@ from ocpkit_caching._policies.queues import (
     push,
     remove,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes, size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict, size_of
 
 _HOT, _COLD, _GHOST, _STACK = 1, 2, 3, 4
 
 
-class Lirs(QueuePolicy):
+class LirsPolicy(QueuePolicy):
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self._stack = np.zeros(1, dtype=LINK)
@@ -61,12 +62,12 @@ def _serve(queues: Queues, stack: Queues, room: Room, requests: Array) -> None:
     for t, page in enumerate(requests):
         prefetch_page(links, requests, t)
         prefetch_page(stack.links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         hit(room, t)
         if links[page].queue == 0 or links[page].queue == _GHOST:
             fetch(room, t, page)
-            while is_over(room):
+            while must_evict(room):
                 evict(room, t, _victim(queues, stack))
         fits = length(queues, _HOT) + size_of(room.sizes, page) <= hot_size
         hot = stack.links[page].queue != 0 or fits

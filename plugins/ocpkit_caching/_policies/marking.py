@@ -6,17 +6,18 @@ new phase clears all marks. Random eviction is the same, with marks that never s
 
 import numpy as np
 
+from ocpkit.arrays import Uniforms, draw
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk, record
-from ocpkit_caching._compiled import prefetch_page
-from ocpkit_caching._policies.bag import draw, empty_bag, next_uniform, put, take
+from ocpkit_caching._kernels.arrays import Array, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
+from ocpkit_caching._policies.bag import empty_bag, next_uniform, put, take, take_any
 from ocpkit_caching._policies.heap import with_room
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._policies.uniforms import Uniforms
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict
 
 
-class Marking(Policy):
+class MarkingPolicy(Policy):
     PAGE = record(spot="i4", marked="?")
 
     def __init__(self, size: int, rng: np.random.Generator, *, marks: bool) -> None:
@@ -25,13 +26,13 @@ class Marking(Policy):
         self._marks = marks
         self._bags = (empty_bag(), empty_bag())
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages["spot"] != 0
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
         unmarked, marked = (with_room(bag, self.size, chunk) for bag in self._bags)
         self._bags = (unmarked, marked)
-        uniforms = self._uniforms.of(chunk)
+        uniforms = chunk.pool(self._uniforms)
         chunk.run(_serve, self._bags, self.pages, room, self._marks, chunk.unsigned, uniforms)
 
 
@@ -47,7 +48,8 @@ def _serve(
     unmarked, marked = bags
     for t, page in enumerate(requests):
         prefetch_page(pages, requests, t)
-        if passes(room, t, page):
+        uniform = draw(uniforms)
+        if bypasses(room, t, page):
             continue
         if pages[page].spot:
             hit(room, t)
@@ -56,15 +58,14 @@ def _serve(
             take(unmarked, pages, page)
         else:
             fetch(room, t, page)
-        uniform = uniforms[t]
-        while is_over(room):
+        while must_evict(room):
             if not unmarked[0]:
                 for spot in range(marked[0], 0, -1):
                     other = marked[spot]
                     pages[other].marked = False
                     put(unmarked, pages, other)
                 marked[0] = 0
-            evict(room, t, draw(unmarked, pages, uniform))
+            evict(room, t, take_any(unmarked, pages, uniform))
             uniform = next_uniform(uniform)
         pages[page].marked = marks
         put(marked if marks else unmarked, pages, page)

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk, record
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.policy import Scorer
+from ocpkit_caching._records.chunk import Chunk
 
 _WINDOW = 1 << 13
 """PLECO forgets older requests: each weighs under 4e-11 of the newest one."""
@@ -17,7 +18,7 @@ _AGE_WEIGHTS = (_AGES + 10.0) ** -1.8 * np.exp(-_AGES / 670)
 _AGE_TOTALS = np.cumsum(_AGE_WEIGHTS)
 
 
-class Truth(Scorer):
+class TrueScorer(Scorer):
     """The true time, plus lognormal noise if `sigma` is positive."""
 
     def __init__(self, next_requests: Array, sigma: float, rng: np.random.Generator) -> None:
@@ -29,7 +30,7 @@ class Truth(Scorer):
         return truth + self._rng.lognormal(0, self._sigma, len(chunk)) if self._sigma else truth
 
 
-class Popularity(Scorer):
+class PopuScorer(Scorer):
     """POPU: a page requested `count` times in t steps is due in t/count more."""
 
     PAGE = np.dtype(np.int64)
@@ -49,7 +50,7 @@ def _by_popularity(counts: Array, clock: Array, requests: Array, scores: Array) 
         scores[t] = (start + t) + (start + t) / counts[page]
 
 
-class Pleco(Scorer):
+class PlecoScorer(Scorer):
     """PLECO: a page is due in 1/p steps, where p is its share of the past, weighed by age."""
 
     PAGE = np.dtype(np.int64)
@@ -58,7 +59,7 @@ class Pleco(Scorer):
         super().__init__()
         self._earlier = np.zeros(_WINDOW, dtype=np.int64)
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages > max(self.pages.max() + 1 - _WINDOW, 0)
 
     def scores(self, chunk: Chunk) -> Array:
@@ -92,7 +93,7 @@ def _by_recent_share(
         scores[t] = now + totals[min(now, _WINDOW) - 1] / own
 
 
-class Column(Scorer):
+class ColumnScorer(Scorer):
     """Predictions from a column of the trace, and their error once the truth is in."""
 
     PAGE = record(predicted="f8", seen="?")
@@ -103,7 +104,7 @@ class Column(Scorer):
         self._error = np.zeros(2)
         self._now = 0
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return np.zeros(0, dtype=bool)
 
     def scores(self, chunk: Chunk) -> Array:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ocpkit import InputError
-from ocpkit_caching._chunk import HIT, Array, Chunk
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._policies.policy import Fault, Policy, Scorer
-from ocpkit_caching._room import Room
+from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.room import Room
 
 
 class PlainScorer(Scorer):
@@ -62,6 +63,7 @@ class PlainPolicy(Policy):
     """Mirrors the cache of a predictor that names its own evictions."""
 
     PAGE = np.dtype(np.int8)
+    compiled = chainable = False
 
     def __init__(self, size: int, predict: Callable[[object], object], fault: Fault) -> None:
         super().__init__(size)
@@ -69,11 +71,7 @@ class PlainPolicy(Policy):
         self._fault = fault
         self._cached: dict[Hashable, int] = {}
 
-    @property
-    def compiled(self) -> bool:
-        return False
-
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return np.isin(np.arange(len(self.pages)), list(self._cached.values()))
 
     def _serve(self, chunk: Chunk, room: Room) -> None:

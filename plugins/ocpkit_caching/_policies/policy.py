@@ -5,31 +5,33 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ocpkit_caching._chunk import Array, Chunk, PageKeeper, Served
-from ocpkit_caching._room import Room, Space
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._records.chunk import Chunk, Served
+from ocpkit_caching._records.page_table import PageTable
+from ocpkit_caching._records.room import FreeRoom, Room
 
 
-class Policy(PageKeeper, ABC):
-    """A cache that holds the requested page, and evicts only when it is full."""
+class Policy(PageTable):
+    """A cache that holds the requested page, and evicts only when it is full.
+
+    Attributes:
+        compiled: Whether it runs no user code, and so may run on any thread.
+        chainable: Whether kernels do all of its work, so that it can be in a live cache's chain.
+    """
+
+    compiled = chainable = True
 
     def __init__(self, size: int) -> None:
         super().__init__()
-        self.size = size
-        self._space = Space(size)
+        self.size, self._free_room = size, FreeRoom(size)
 
     @property
-    def compiled(self) -> bool:
-        """Whether it runs no user code, and so may run on any thread."""
-        return True
-
-    @property
-    def wirable(self) -> bool:
-        """Whether kernels do all of its work, so that it can be part of a circuit."""
-        return self.compiled
+    def page_tables(self) -> list[PageTable]:
+        return [self]
 
     def serve(self, chunk: Chunk) -> Served:
         self.reserve(chunk)
-        room = self._space.room(chunk)
+        room = self._free_room.room(chunk)
         self._serve(chunk, room)
         return room.served()
 
@@ -37,11 +39,12 @@ class Policy(PageKeeper, ABC):
         """Give figures for the output, once the trace has ended."""
         return {}
 
-    @abstractmethod
-    def _serve(self, chunk: Chunk, room: Room) -> None: ...
+    def _serve(self, chunk: Chunk, room: Room) -> None:
+        """Write each request's outcome into the room."""
+        raise NotImplementedError
 
 
-class Scorer(PageKeeper, ABC):
+class Scorer(PageTable, ABC):
     """Gives each request a score, for a policy that evicts by score."""
 
     PAGE: np.dtype[np.generic] = np.dtype(np.int8)
@@ -50,7 +53,7 @@ class Scorer(PageKeeper, ABC):
     @abstractmethod
     def scores(self, chunk: Chunk) -> Array: ...
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages != 0
 
     def details(self) -> Mapping[str, float]:
@@ -58,15 +61,16 @@ class Scorer(PageKeeper, ABC):
 
 
 class ScoredPolicy(Policy):
-    """A policy and the scorer that it listens to."""
+    """A policy and the scorer whose scores it evicts by."""
 
     def __init__(self, size: int, scorer: Scorer) -> None:
         super().__init__(size)
         self.scorer = scorer
+        self.compiled = self.chainable = scorer.compiled
 
     @property
-    def compiled(self) -> bool:
-        return self.scorer.compiled
+    def page_tables(self) -> list[PageTable]:
+        return [self, self.scorer]
 
     def reserve(self, chunk: Chunk) -> None:
         super().reserve(chunk)

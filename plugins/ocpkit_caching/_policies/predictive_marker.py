@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ocpkit.arrays import Uniforms, draw
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import HIT, Array, Chunk, record
+from ocpkit_caching._kernels.arrays import Array, record
 from ocpkit_caching._policies.bag import empty_bag, put, take
 from ocpkit_caching._policies.heap import delete, empty_heap, insert, length, with_room
 from ocpkit_caching._policies.policy import ScoredPolicy, Scorer
-from ocpkit_caching._policies.uniforms import Uniforms
-from ocpkit_caching._room import Room
+from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.room import Room
 
 
 class Phased(NamedTuple):
@@ -41,7 +42,7 @@ class PhasedPolicy(ScoredPolicy):
         heap, bag = (with_room(part, self.size, chunk) for part in self.cache[1:3])
         self.cache = self.cache._replace(pages=self.pages, heap=heap, bag=bag)
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         recent = self.pages["evicted_in"] == self.cache.phase[0]
         return recent | (self.pages["place"] != 0) | (self.pages["spot"] != 0)
 
@@ -55,7 +56,7 @@ def start_phase(cache: Phased) -> None:
         insert(cache.heap, cache.pages, page, cache.pages[page].score, cache.pages[page].time)
 
 
-class PredictiveMarker(PhasedPolicy):
+class PredictiveMarkerPolicy(PhasedPolicy):
     """The heap holds the pages without a mark, and the bag those with one."""
 
     def __init__(self, size: int, scorer: Scorer, rng: np.random.Generator, trusted: int) -> None:
@@ -63,17 +64,9 @@ class PredictiveMarker(PhasedPolicy):
         self._trusted = trusted
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
-        scores, uniforms = self.scorer.scores(chunk), self._uniforms.of(chunk)
-        chunk.run(
-            _serve,
-            self.cache,
-            self._trusted,
-            chunk.clock,
-            chunk.pages,
-            scores,
-            uniforms,
-            room.outcomes,
-        )
+        scores, uniforms = self.scorer.scores(chunk), chunk.pool(self._uniforms)
+        requests = (chunk.clock, chunk.pages, scores, uniforms)
+        chunk.run(_serve, self.cache, self._trusted, *requests, room.outcomes)
 
 
 @inline
@@ -99,12 +92,12 @@ def _serve(
 ) -> None:
     pages = cache.pages
     for t, page in enumerate(requests):
-        outcomes[t] = HIT
+        outcomes[t], uniform = HIT, draw(uniforms)
         if pages[page].place:
             delete(cache.heap, pages, pages[page].place)
         elif not pages[page].spot:
             full = length(cache.heap) + cache.bag[0] == cache.size
-            outcomes[t] = _evict(cache, trusted, page, uniforms[t]) if full else 0
+            outcomes[t] = _evict(cache, trusted, page, uniform) if full else 0
         if not pages[page].spot:
             put(cache.bag, pages, page)
         pages[page].score, pages[page].time = scores[t], clock[0] + t

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, Chunk, record
+from ocpkit_caching._kernels.arrays import Array, record
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._room import size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import size_of
 
 LINK = record(newer="u4", older="u4", queue="u4", mark="i4")
 QUEUE = record(newest="u4", oldest="u4", length="i8")
@@ -81,7 +82,7 @@ class QueuePolicy(Policy):
         super().__init__(size)
         self._ends = np.zeros(5, dtype=QUEUE)
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         return self.pages["queue"] != 0
 
     def queues(self, chunk: Chunk) -> Queues:

@@ -6,8 +6,8 @@ queue. Until the first eviction, pages that the small queue has no room for go t
 """
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, Chunk
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -18,12 +18,13 @@ from ocpkit_caching._policies.queues import (
     remove,
     trim,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict
 
 _SMALL, _MAIN, _GHOST = 1, 2, 3
 
 
-class S3Fifo(QueuePolicy):
+class S3FifoPolicy(QueuePolicy):
     def _serve(self, chunk: Chunk, room: Room) -> None:
         chunk.run(_serve, self.queues(chunk), room, chunk.pages)
 
@@ -50,7 +51,7 @@ def _serve(queues: Queues, room: Room, requests: Array) -> None:
     evictions = queues.ends[0]  # No queue has this number.
     for t, page in enumerate(requests):
         prefetch_page(links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         queue = links[page].queue
         if queue == _SMALL or queue == _MAIN:  # noqa: SIM109
@@ -60,7 +61,7 @@ def _serve(queues: Queues, room: Room, requests: Array) -> None:
         if queue == _GHOST:
             remove(queues, page)
         fetch(room, t, page)
-        while is_over(room):
+        while must_evict(room):
             evict(room, t, _victim(queues, room.capacity, small_size))
             evictions.length += 1
         overflows = not evictions.length and length(queues, _SMALL) >= small_size

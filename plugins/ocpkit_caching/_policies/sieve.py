@@ -7,8 +7,8 @@ the first page without one.
 import numpy as np
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -16,12 +16,13 @@ from ocpkit_caching._policies.queues import (
     push,
     remove,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict
 
 _CACHED = 1
 
 
-class Sieve(QueuePolicy):
+class SievePolicy(QueuePolicy):
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self._hand = np.zeros(1, dtype=np.int32)
@@ -35,14 +36,14 @@ def _serve(queues: Queues, room: Room, hand: Array, requests: Array) -> None:
     links = queues.links
     for t, page in enumerate(requests):
         prefetch_page(links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         if links[page].queue:
             hit(room, t)
             links[page].mark = 1
             continue
         fetch(room, t, page)
-        while is_over(room):
+        while must_evict(room):
             victim = hand[0] or oldest(queues, _CACHED)
             while links[victim].mark:
                 links[victim].mark = 0

@@ -1,8 +1,8 @@
 """LRU, MRU and FIFO: one queue, and two choices about it. O(1) a request."""
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -10,7 +10,8 @@ from ocpkit_caching._policies.queues import (
     push,
     remove,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict
 
 _CACHED = 1
 
@@ -30,7 +31,7 @@ def _serve(queues: Queues, room: Room, rule: tuple[bool, bool], requests: Array)
     cached = queues.ends[_CACHED]
     for t, page in enumerate(requests):
         prefetch_page(queues.links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         if queues.links[page].queue:
             hit(room, t)
@@ -38,6 +39,6 @@ def _serve(queues: Queues, room: Room, rule: tuple[bool, bool], requests: Array)
                 move(queues, _CACHED, page)
         else:
             fetch(room, t, page)
-            while is_over(room):
+            while must_evict(room):
                 evict(room, t, remove(queues, cached.newest if evicts_newest else cached.oldest))
             push(queues, _CACHED, page)

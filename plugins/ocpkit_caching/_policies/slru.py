@@ -5,8 +5,8 @@ segment that has room, and the lowest of all supplies the victims.
 """
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import Array, Chunk
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -16,12 +16,13 @@ from ocpkit_caching._policies.queues import (
     push,
     remove,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes, size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict, size_of
 
 _TOP = 4
 
 
-class Slru(QueuePolicy):
+class SlruPolicy(QueuePolicy):
     def _serve(self, chunk: Chunk, room: Room) -> None:
         chunk.run(_serve, self.queues(chunk), room, chunk.pages)
 
@@ -31,7 +32,7 @@ def _serve(queues: Queues, room: Room, requests: Array) -> None:
     share = room.capacity // _TOP
     for t, page in enumerate(requests):
         prefetch_page(queues.links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         if queues.links[page].queue:
             hit(room, t)
@@ -43,7 +44,7 @@ def _serve(queues: Queues, room: Room, requests: Array) -> None:
             continue
         fetch(room, t, page)
         for segment in range(1, _TOP + 1):
-            while is_over(room) and length(queues, segment):
+            while must_evict(room) and length(queues, segment):
                 evict(room, t, remove(queues, oldest(queues, segment)))
         entry = 1
         for segment in range(_TOP, 0, -1):

@@ -14,13 +14,14 @@ from collections import defaultdict
 import attrs
 import numpy as np
 
-from ocpkit_caching._chunk import HIT, Array, Chunk
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._policies.highest_score import HighestScore
 from ocpkit_caching._policies.policy import Scorer
-from ocpkit_caching._room import Room
+from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.room import Room
 
 
-class _Pool:
+class _PageSet:
     """A set of pages that gives up the one with the least key."""
 
     def __init__(self) -> None:
@@ -60,37 +61,30 @@ class _Phase:
     def __init__(self) -> None:
         self.marked: set[int] = set()
         self.priority: dict[int, int] = {}  # of the stale pages that are still unmarked
-        self.ancient, self.ancient_unpredicted = _Pool(), _Pool()
-        self.unpredicted = _Pool()  # stale or marked, and in no pair
-        self.inside, self.outside = _Pool(), _Pool()  # unmarked, by whether they are cached
+        self.ancient, self.ancient_unpredicted = _PageSet(), _PageSet()
+        self.unpredicted = _PageSet()  # stale or marked, and in no pair
+        self.inside, self.outside = _PageSet(), _PageSet()  # unmarked, by whether they are cached
         self.pairs: dict[int, _Pair] = {}
         self.due: dict[int, set[_Pair]] = defaultdict(set)
 
 
-class TrustAndDoubt(HighestScore):
+class TrustAndDoubtPolicy(HighestScore):
     """The cache that evicts by score is the prediction."""
 
     def __init__(self, size: int, scorer: Scorer, rng: np.random.Generator) -> None:
         super().__init__(size, scorer)
         self._rng = rng
+        self.compiled = self.chainable = False
         self._phase = _Phase()
         self._predicted: set[int] = set()
         self._virtual: set[int] = set()
         self._last: dict[int, int] = {}  # of the pages in the virtual cache or in this phase
         self._loaded: dict[int, int] = {}  # the real cache
-        self._spare = _Pool()  # really cached, but not virtually
+        self._spare = _PageSet()  # really cached, but not virtually
 
-    @property
-    def compiled(self) -> bool:
-        return False
-
-    @property
-    def wirable(self) -> bool:
-        return False
-
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         own = np.isin(np.arange(len(self.pages)), [*self._last, *self._loaded])
-        return own | super().keeps()
+        return own | super().remembered()
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
         super()._serve(chunk, room)

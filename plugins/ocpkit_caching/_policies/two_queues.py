@@ -5,8 +5,8 @@ a cache more. Only a ghost that is requested enters the main part, which is LRU.
 """
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, Chunk
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -17,12 +17,13 @@ from ocpkit_caching._policies.queues import (
     remove,
     trim,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict
 
 _NEW, _MAIN, _GHOST = 1, 2, 3
 
 
-class TwoQueues(QueuePolicy):
+class TwoQueuesPolicy(QueuePolicy):
     def _serve(self, chunk: Chunk, room: Room) -> None:
         chunk.run(_serve, self.queues(chunk), room, chunk.pages)
 
@@ -40,7 +41,7 @@ def _victim(queues: Queues, size: int) -> int:
 def _serve(queues: Queues, room: Room, requests: Array) -> None:
     for t, page in enumerate(requests):
         prefetch_page(queues.links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         queue = queues.links[page].queue
         hit(room, t)
@@ -50,6 +51,6 @@ def _serve(queues: Queues, room: Room, requests: Array) -> None:
             if queue == _GHOST:
                 remove(queues, page)
             fetch(room, t, page)
-            while is_over(room):
+            while must_evict(room):
                 evict(room, t, _victim(queues, room.capacity))
             push(queues, _MAIN if queue == _GHOST else _NEW, page)

@@ -10,8 +10,8 @@ paper's sketch saves memory, but would make decisions depend on how ids are spel
 import numpy as np
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, Chunk, Record, record
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, Record, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -21,22 +21,23 @@ from ocpkit_caching._policies.queues import (
     push,
     remove,
 )
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes, size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict, size_of
 
 _WINDOW, _PROBATION, _PROTECTED = 1, 2, 3
 _MOST, _BITS, _PERIOD = 15, 4, 10
 
 
-class WTinyLfu(QueuePolicy):
+class WTinyLfuPolicy(QueuePolicy):
     PAGE = record(newer="u4", older="u4", queue="u4", count="i4", epoch="i8")
 
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self._clock = np.zeros(1, dtype=record(epoch="i8", requested="i8"))
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         halvings = np.minimum(self._clock["epoch"] - self.pages["epoch"], _BITS)
-        return super().keeps() | (self.pages["count"] >> halvings != 0)
+        return super().remembered() | (self.pages["count"] >> halvings != 0)
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
         chunk.run(_serve, self.queues(chunk), room, self._clock, chunk.pages)
@@ -65,7 +66,7 @@ def _serve(queues: Queues, room: Room, clocks: Array, requests: Array) -> None:
     clock, window = clocks[0], max(room.capacity // 100, 1)
     for t, page in enumerate(requests):
         prefetch_page(queues.links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         item, size = queues.links[page], size_of(room.sizes, page)
         item.count, item.epoch = min(_count(item, clock.epoch) + 1, _MOST), clock.epoch
@@ -80,7 +81,7 @@ def _serve(queues: Queues, room: Room, clocks: Array, requests: Array) -> None:
             continue
         fetch(room, t, page)
         left = max(window - size, 0)
-        while is_over(room):
+        while must_evict(room):
             evict(room, t, remove(queues, _victim(queues, clock.epoch, left)))
         while length(queues, _WINDOW) > left:
             move(queues, _PROBATION, oldest(queues, _WINDOW))

@@ -1,12 +1,13 @@
-"""The built-in predictors, in the order in which they are listed."""
+"""The classes that users name: predictors and baselines. Each makes a policy when it runs."""
 
 from ocpkit_caching._predictors import over, policies, scores
 
+# `--list` and `--predictor all` keep this order.
 PREDICTORS = [
     *(policies.Learned, policies.Lru, policies.Lfu, policies.Fifo, policies.Mru, policies.Random),
     *(policies.Marking, policies.Arc, policies.S3Fifo, policies.Sieve, policies.Lirs),
     *(policies.Clock, policies.TwoQueues, policies.Slru, policies.WTinyLfu, policies.Lhd),
     *(policies.GreedyDual, policies.Gdsf, policies.Largest),
     *(scores.Popu, scores.Pleco, scores.Column, scores.Belady, scores.NoisyBelady),
-    *(over.PredictiveMarker, over.LMarker, over.Guard, over.TrustAndDoubt),
+    *(over.PredictiveMarker, over.LMarker, over.GuardedOracle, over.TrustAndDoubt),
 ]

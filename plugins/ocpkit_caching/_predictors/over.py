@@ -1,24 +1,24 @@
 """The published algorithms that run over another predictor's scores."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ocpkit import Context, InputError, parameter
-from ocpkit_caching._contracts import CachePredictor, Compiled, Scored, TraceColumn
-from ocpkit_caching._predictors.making import make
-
-if TYPE_CHECKING:
-    from ocpkit_caching._policies.policy import Fault, Policy
+from ocpkit_caching._policies.policy import Fault, Policy, Scorer
+from ocpkit_caching._predictors.contracts import (
+    CachePredictor,
+    HasPolicy,
+    Scored,
+    TraceColumn,
+)
 
 
 @attrs.define
-class _Over(Compiled, CachePredictor):
+class _Over(HasPolicy, CachePredictor):
     """A published algorithm that runs over another predictor's scores."""
 
     _takes_sizes = False
@@ -38,13 +38,13 @@ class _Over(Compiled, CachePredictor):
             raise InputError(f"over={self.over.name} predicts no next-request times; try over=popu")
         return self.over
 
-    def _make(self, module: str, name: str, context: Context, fault: Fault, *extra: int) -> Policy:
+    def _scorer_under(self, context: Context, fault: Fault) -> Scorer:
         # The two draw from separate streams, or the order of draws would depend on the chunks.
         own = getattr(self.over, "seed", None)
         rng = np.random.default_rng(own) if isinstance(own, int) else context.rng.spawn(1)[0]
         inner = attrs.evolve(context, rng=rng)
         self._inner().start(inner)
-        return make(module, name, context, self.over._scorer(inner, fault), context.rng, *extra)
+        return self.over._scorer(inner, fault)
 
 
 @attrs.define
@@ -53,30 +53,38 @@ class PredictiveMarker(_Over):
 
     name = "predictive-marker"
 
+    def _trusted(self, size: int) -> int:
+        """Give the number of evictions in a chain that follow the predictions: H_h."""
+        return int(math.log(size + 0.5) + 0.5772156649 + 1 / (24 * size * size))
+
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        size = context.setting.size
-        harmonic = math.log(size + 0.5) + 0.5772156649 + 1 / (24 * size * size)
-        return self._make("predictive_marker", "PredictiveMarker", context, fault, int(harmonic))
+        from ocpkit_caching._policies.predictive_marker import PredictiveMarkerPolicy
+
+        size, scorer = context.setting.size, self._scorer_under(context, fault)
+        return PredictiveMarkerPolicy(size, scorer, context.rng, self._trusted(size))
 
 
 @attrs.define
-class LMarker(_Over):
+class LMarker(PredictiveMarker):
     """Rohatgi's marking with predictions."""
 
     name = "lmarker"
 
-    def _policy(self, context: Context, fault: Fault) -> Policy:
-        return self._make("predictive_marker", "PredictiveMarker", context, fault, 1)
+    def _trusted(self, size: int) -> int:
+        return 1
 
 
 @attrs.define
-class Guard(_Over):
+class GuardedOracle(_Over):
     """Chen et al.'s guard against predictions that prove wrong."""
 
     name = "guard"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return self._make("guard", "Guard", context, fault)
+        from ocpkit_caching._policies.guarded_oracle import GuardedOraclePolicy
+
+        scorer = self._scorer_under(context, fault)
+        return GuardedOraclePolicy(context.setting.size, scorer, context.rng)
 
 
 @attrs.define
@@ -86,4 +94,7 @@ class TrustAndDoubt(_Over):
     name = "trust-and-doubt"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return self._make("trust_and_doubt", "TrustAndDoubt", context, fault)
+        from ocpkit_caching._policies.trust_and_doubt import TrustAndDoubtPolicy
+
+        scorer = self._scorer_under(context, fault)
+        return TrustAndDoubtPolicy(context.setting.size, scorer, context.rng)

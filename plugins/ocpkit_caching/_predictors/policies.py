@@ -1,209 +1,240 @@
 """The predictors that are eviction policies of their own."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import attrs
 
 from ocpkit import Context, parameter
-from ocpkit_caching._contracts import CachePredictor, Compiled
-from ocpkit_caching._predictors.making import load, make, seed_field
-
-if TYPE_CHECKING:
-    from ocpkit_caching._policies.policy import Fault, Policy
+from ocpkit_caching._policies.policy import Fault, Policy, Scorer
+from ocpkit_caching._predictors.contracts import CachePredictor, HasPolicy, Scored, seed_field
 
 
 @attrs.define
-class Learned(Compiled, CachePredictor):
+class Learned(HasPolicy, CachePredictor):
     """Learns from the trace so far when pages come back."""
 
     name = "learned"
     favoured = True
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("learned.policy", "Learned", context)
+        from ocpkit_caching._policies.learned.policy import LearnedPolicy
+
+        return LearnedPolicy(context.setting.size)
 
 
 @attrs.define
-class Lru(Compiled, CachePredictor):
+class Lru(HasPolicy, CachePredictor):
     """Evicts the page requested longest ago."""
 
     name = "lru"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("single_queue", "SingleQueue", context, hit_renews=True, evicts_newest=False)
+        from ocpkit_caching._policies.single_queue import SingleQueue
+
+        return SingleQueue(context.setting.size, hit_renews=True, evicts_newest=False)
 
 
 @attrs.define
-class Mru(Compiled, CachePredictor):
+class Mru(HasPolicy, CachePredictor):
     """Evicts the page requested last."""
 
     name = "mru"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("single_queue", "SingleQueue", context, hit_renews=True, evicts_newest=True)
+        from ocpkit_caching._policies.single_queue import SingleQueue
+
+        return SingleQueue(context.setting.size, hit_renews=True, evicts_newest=True)
 
 
 @attrs.define
-class Fifo(Compiled, CachePredictor):
+class Fifo(HasPolicy, CachePredictor):
     """Evicts the page fetched longest ago."""
 
     name = "fifo"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("single_queue", "SingleQueue", context, hit_renews=False, evicts_newest=False)
+        from ocpkit_caching._policies.single_queue import SingleQueue
+
+        return SingleQueue(context.setting.size, hit_renews=False, evicts_newest=False)
 
 
 @attrs.define
-class Lfu(Compiled, CachePredictor):
+class Lfu(HasPolicy, CachePredictor):
     """Evicts the page with the fewest requests."""
 
     name = "lfu"
     forget: bool = parameter(False, "count only the requests since the page was fetched")
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("lfu", "Lfu", context, forget=self.forget)
+        from ocpkit_caching._policies.lfu import LfuPolicy
+
+        return LfuPolicy(context.setting.size, forget=self.forget)
 
 
 @attrs.define
-class Random(Compiled, CachePredictor):
+class Random(HasPolicy, CachePredictor):
     """Evicts a random page."""
 
     name = "random"
     seed: int | None = seed_field()
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("marking", "Marking", context, context.rng, marks=False)
+        from ocpkit_caching._policies.marking import MarkingPolicy
+
+        return MarkingPolicy(context.setting.size, context.rng, marks=False)
 
 
 @attrs.define
-class Marking(Compiled, CachePredictor):
+class Marking(HasPolicy, CachePredictor):
     """Evicts a random page that this phase has not requested."""
 
     name = "marking"
     seed: int | None = seed_field()
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("marking", "Marking", context, context.rng, marks=True)
+        from ocpkit_caching._policies.marking import MarkingPolicy
+
+        return MarkingPolicy(context.setting.size, context.rng, marks=True)
 
 
 @attrs.define
-class Arc(Compiled, CachePredictor):
+class Arc(HasPolicy, CachePredictor):
     """Adapts the balance between recency and frequency."""
 
     name = "arc"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("arc", "Arc", context)
+        from ocpkit_caching._policies.arc import ArcPolicy
+
+        return ArcPolicy(context.setting.size)
 
 
 @attrs.define
-class S3Fifo(Compiled, CachePredictor):
+class S3Fifo(HasPolicy, CachePredictor):
     """Filters out pages requested once, with three FIFO queues."""
 
     name = "s3-fifo"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("s3_fifo", "S3Fifo", context)
+        from ocpkit_caching._policies.s3_fifo import S3FifoPolicy
+
+        return S3FifoPolicy(context.setting.size)
 
 
 @attrs.define
-class Sieve(Compiled, CachePredictor):
+class Sieve(HasPolicy, CachePredictor):
     """Sweeps a FIFO queue for a page with no recent hit."""
 
     name = "sieve"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("sieve", "Sieve", context)
+        from ocpkit_caching._policies.sieve import SievePolicy
+
+        return SievePolicy(context.setting.size)
 
 
 @attrs.define
-class Lirs(Compiled, CachePredictor):
+class Lirs(HasPolicy, CachePredictor):
     """Keeps the pages with the shortest reuse distance."""
 
     name = "lirs"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("lirs", "Lirs", context)
+        from ocpkit_caching._policies.lirs import LirsPolicy
+
+        return LirsPolicy(context.setting.size)
 
 
 @attrs.define
-class Clock(Compiled, CachePredictor):
+class Clock(HasPolicy, CachePredictor):
     """FIFO in which a page with a recent hit goes round again."""
 
     name = "clock"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("clock", "Clock", context)
+        from ocpkit_caching._policies.clock import ClockPolicy
+
+        return ClockPolicy(context.setting.size)
 
 
 @attrs.define
-class TwoQueues(Compiled, CachePredictor):
+class TwoQueues(HasPolicy, CachePredictor):
     """LRU for the pages that come back soon after leaving a short FIFO queue."""
 
     name = "2q"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("two_queues", "TwoQueues", context)
+        from ocpkit_caching._policies.two_queues import TwoQueuesPolicy
+
+        return TwoQueuesPolicy(context.setting.size)
 
 
 @attrs.define
-class Slru(Compiled, CachePredictor):
+class Slru(HasPolicy, CachePredictor):
     """LRU in four segments, through which hits lift a page."""
 
     name = "slru"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("slru", "Slru", context)
+        from ocpkit_caching._policies.slru import SlruPolicy
+
+        return SlruPolicy(context.setting.size)
 
 
 @attrs.define
-class WTinyLfu(Compiled, CachePredictor):
+class WTinyLfu(HasPolicy, CachePredictor):
     """Lets a page out of a small window displace only a less frequent one."""
 
     name = "w-tinylfu"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("w_tiny_lfu", "WTinyLfu", context)
+        from ocpkit_caching._policies.w_tiny_lfu import WTinyLfuPolicy
+
+        return WTinyLfuPolicy(context.setting.size)
 
 
 @attrs.define
-class Lhd(Compiled, CachePredictor):
+class Lhd(HasPolicy, CachePredictor):
     """Evicts the lowest density of hits in a sample, by class and age."""
 
     name = "lhd"
     seed: int | None = seed_field()
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("lhd", "Lhd", context, context.rng)
+        from ocpkit_caching._policies.lhd import LhdPolicy
+
+        return LhdPolicy(context.setting.size, context.rng)
 
 
 @attrs.define
-class GreedyDual(Compiled, CachePredictor):
+class GreedyDual(HasPolicy, CachePredictor):
     """LRU in which heavy and small pages last longer."""
 
     name = "greedy-dual"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("greedy_dual", "GreedyDual", context)
+        from ocpkit_caching._policies.greedy_dual import GreedyDualPolicy
+
+        return GreedyDualPolicy(context.setting.size)
 
 
 @attrs.define
-class Gdsf(Compiled, CachePredictor):
+class Gdsf(HasPolicy, CachePredictor):
     """GreedyDual in which pages with more hits last longer too."""
 
     name = "gdsf"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("greedy_dual", "GreedyDual", context, counts=True)
+        from ocpkit_caching._policies.greedy_dual import GreedyDualPolicy
+
+        return GreedyDualPolicy(context.setting.size, counts=True)
 
 
 @attrs.define
-class Largest(Compiled, CachePredictor):
+class Largest(Scored):
     """Evicts the largest page, the least recent on a tie."""
 
     name = "largest"
 
-    def _policy(self, context: Context, fault: Fault) -> Policy:
-        return make("highest_score", "HighestScore", context, load("largest").Size())
+    def _scorer(self, context: Context, fault: Fault) -> Scorer:
+        from ocpkit_caching._policies.largest import SizeScorer
+
+        return SizeScorer()

@@ -1,19 +1,14 @@
 """The predictors that give each request a score: the time of the page's next."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
 from ocpkit import Context, parameter
 from ocpkit.files import folded
-from ocpkit_caching._contracts import Scored
-from ocpkit_caching._predictors.making import load, seed_field
-
-if TYPE_CHECKING:
-    from ocpkit_caching._policies.policy import Fault, Scorer
+from ocpkit_caching._policies.policy import Fault, Scorer
+from ocpkit_caching._predictors.contracts import Scored, seed_field
 
 _TRUE_TIMES = ("nextaccess", "nextaccessvtime")
 
@@ -43,8 +38,10 @@ class NoisyBelady(Scored):
 
 
 def _truth(context: Context, sigma: float) -> Scorer:
+    from ocpkit_caching._policies.next_request import TrueScorer
+
     trace: Any = context.future
-    return load("next_request").Truth(trace.next_requests, sigma, context.rng)
+    return TrueScorer(trace.next_requests, sigma, context.rng)
 
 
 @attrs.define
@@ -54,7 +51,9 @@ class Popu(Scored):
     name = "popu"
 
     def _scorer(self, context: Context, fault: Fault) -> Scorer:
-        return load("next_request").Popularity()
+        from ocpkit_caching._policies.next_request import PopuScorer
+
+        return PopuScorer()
 
 
 @attrs.define
@@ -64,7 +63,9 @@ class Pleco(Scored):
     name = "pleco"
 
     def _scorer(self, context: Context, fault: Fault) -> Scorer:
-        return load("next_request").Pleco()
+        from ocpkit_caching._policies.next_request import PlecoScorer
+
+        return PlecoScorer()
 
 
 @attrs.define
@@ -79,7 +80,8 @@ class Column(Scored):
 
     @property
     def oracle(self) -> bool:
-        """Formats have their names for the true time. A column with no name shows it by itself."""
+        """A column holds the true times if it has a format's name for them, or has no name and
+        turns out to be exact."""
         name = self._found[0] if self._found else self.column
         return self._is_exact() if name is None else folded(name) in _TRUE_TIMES
 
@@ -87,10 +89,12 @@ class Column(Scored):
         self._found = [name_of(self.column)]
         return self.column
 
-    def _columns(self) -> list[Column]:
+    def _columns(self) -> list["Column"]:
         return [self]
 
     def _scorer(self, context: Context, fault: Fault) -> Scorer:
-        scorer = load("next_request").Column(self.column)
+        from ocpkit_caching._policies.next_request import ColumnScorer
+
+        scorer = ColumnScorer(self.column)
         self._is_exact = lambda: scorer.details()["prediction_error"] == 0
         return scorer

@@ -8,9 +8,9 @@ import numpy as np
 
 from ocpkit import InputError
 from ocpkit.files import Source, folded
-from ocpkit_caching._chunk import Array
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._trace.numbering import IntegerIds, Numbering, as_text
-from ocpkit_caching._trace.reader import Block, Choice, Reader, Wanted
+from ocpkit_caching._trace.reader import Choice, RawRequests, Reader, Wanted
 from ocpkit_caching._trace.records import numbered
 
 _ORACLE_GENERAL = np.dtype(
@@ -97,7 +97,7 @@ class Binary(Reader):
     def _numbering(self) -> Numbering:
         return IntegerIds(as_text)
 
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[Block]:
+    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
         predicted = [self.name_of(name) for name in columns]
         done, rest, size = 0, b"", self._record.itemsize
         for data in self.source.blocks():
@@ -106,7 +106,7 @@ class Binary(Reader):
             records = np.frombuffer(data, self._record, min(whole, limit - done))
             rest = data[whole * size :]
             if len(records):
-                yield Block(
+                yield RawRequests(
                     records["id"],
                     records[self._weight].astype(np.float64) if self._weight else None,
                     [_times(records[name]) for name in predicted],

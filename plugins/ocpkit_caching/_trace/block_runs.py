@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ocpkit.files import Source
-from ocpkit_caching._chunk import CHUNK
+from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.numbering import IntegerIds, Numbering, as_text
-from ocpkit_caching._trace.reader import Block, Reader, Wanted
+from ocpkit_caching._trace.reader import RawRequests, Reader, Wanted
 
 _LINE = re.compile(r"([0-9]{1,18})\s+([0-9]{1,18})\s+[0-9]+\s+([0-9]{1,18})")
 _LONGEST_RUN = 1 << 20
@@ -37,7 +37,7 @@ class BlockRuns(Reader):
     def _numbering(self) -> Numbering:
         return IntegerIds(as_text)
 
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[Block]:
+    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
         if columns:
             raise self.source.error("an ARC trace has no column of predictions")
         runs: list[tuple[int, int]] = []
@@ -59,7 +59,9 @@ class BlockRuns(Reader):
             yield _spelled_out(runs)
 
 
-def _spelled_out(runs: list[tuple[int, int]]) -> Block:
+def _spelled_out(runs: list[tuple[int, int]]) -> RawRequests:
     starts, lengths = np.array(runs).T
     before = np.cumsum(lengths) - lengths
-    return Block(np.repeat(starts - before, lengths) + np.arange(lengths.sum()), None, [], str)
+    return RawRequests(
+        np.repeat(starts - before, lengths) + np.arange(lengths.sum()), None, [], str
+    )

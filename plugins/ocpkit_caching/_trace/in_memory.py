@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ocpkit.files import Source
-from ocpkit_caching._chunk import CHUNK
+from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.numbering import IntegerIds, Numbering, ObjectIds
 from ocpkit_caching._trace.reader import Wanted
 from ocpkit_caching._trace.records import Batch, Records, Values, numbered, raise_if_uneven

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from ocpkit import InputError
 from ocpkit.files import Source
-from ocpkit_caching._chunk import CHUNK
+from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.reader import Wanted
 from ocpkit_caching._trace.records import SAMPLE, Batch, Records, raise_if_uneven
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ocpkit.files import Cells
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, grown, record
-from ocpkit_caching._compiled import AHEAD, prefetch
+from ocpkit_caching._kernels.arrays import Array, grown, record
+from ocpkit_caching._kernels.prefetch import AHEAD, prefetch
 
 _SLOT = record(key="u8", page="i4")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ocpkit import InputError
 from ocpkit.files import Source
-from ocpkit_caching._chunk import CHUNK
+from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.reader import Wanted
 from ocpkit_caching._trace.records import SAMPLE, Batch, Records, Values, numbered
 

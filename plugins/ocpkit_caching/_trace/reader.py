@@ -8,8 +8,9 @@ import numpy as np
 
 from ocpkit.files import Source, amount_fault
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import CHUNK, MOST_PAGES, Array, Chunk, grown, record
-from ocpkit_caching._compiled import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, grown, record
+from ocpkit_caching._kernels.prefetch import prefetch_page
+from ocpkit_caching._records.chunk import CHUNK, MOST_PAGES, Chunk
 from ocpkit_caching._trace.columns import Guess
 from ocpkit_caching._trace.numbering import Numbering
 
@@ -41,7 +42,7 @@ class Wanted(NamedTuple):
     size: Choice = None
 
 
-class Block(NamedTuple):
+class RawRequests(NamedTuple):
     """Consecutive requests, as a format stores them."""
 
     ids: Any
@@ -78,7 +79,7 @@ class Reader(ABC):
     def _numbering(self) -> Numbering: ...
 
     @abstractmethod
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[Block]:
+    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
         """Yield at most `limit` requests, with predictions from these columns."""
 
     def chunks(self, columns: Sequence[str], limit: int | None) -> Iterator[Chunk]:
@@ -122,7 +123,7 @@ class Reader(ABC):
         if count >= _TELLING and (whole or guess):
             self.source.warn(f"no id comes twice in {count:,} requests; see --id-column")
 
-    def _check(self, block: Block, columns: Sequence[str]) -> None:
+    def _check(self, block: RawRequests, columns: Sequence[str]) -> None:
         if (sizes := block.sizes) is not None:
             for i in np.flatnonzero((sizes < 0) | (sizes > LARGEST) | (sizes != np.rint(sizes)))[
                 :1

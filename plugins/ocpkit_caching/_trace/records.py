@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ocpkit.files import Source, folded
-from ocpkit_caching._chunk import Array
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._trace.columns import Guess, plausible_ids, size_column
 from ocpkit_caching._trace.numbering import Numbering, ObjectIds
-from ocpkit_caching._trace.reader import Block, Choice, Reader, Wanted
+from ocpkit_caching._trace.reader import Choice, RawRequests, Reader, Wanted
 
 Values: TypeAlias = Sequence[object] | Array
 SAMPLE = 300
@@ -92,7 +92,7 @@ class Records(Reader):
     def _numbering(self) -> Numbering:
         return ObjectIds()
 
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[Block]:
+    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
         predicted = [self._find(name, "prediction") for name in columns]
         kinds = (
             ["weight"] * len(self._weight)
@@ -108,7 +108,7 @@ class Records(Reader):
             ]
             weights = numbers.pop(0) if self._weight else None
             sizes = numbers.pop(0) if self._size else None
-            yield Block(self._ids(ids[:limit], place), weights, numbers, place, sizes)
+            yield RawRequests(self._ids(ids[:limit], place), weights, numbers, place, sizes)
             if (limit := limit - len(ids)) <= 0:
                 return
 

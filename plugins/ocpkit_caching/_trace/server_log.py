@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ocpkit.files import Source
-from ocpkit_caching._chunk import CHUNK
+from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.reader import Wanted
 from ocpkit_caching._trace.records import Batch, Records
 

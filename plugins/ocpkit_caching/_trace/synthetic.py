@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ocpkit_caching._chunk import Array
+from ocpkit_caching._kernels.arrays import Array
 
 DESCRIPTION = "phases that favour recency alternate with phases that favour frequency"
 

@@ -18,7 +18,7 @@ from ocpkit_caching._trace.columns import (
     size_column,
 )
 from ocpkit_caching._trace.numbering import Numbering, TextIds
-from ocpkit_caching._trace.reader import Block, Reader, Wanted
+from ocpkit_caching._trace.reader import RawRequests, Reader, Wanted
 
 _OTHER_WEIGHT = "choose another column with --weight-column"
 _OTHER_SIZE = "choose another column with --size-column"
@@ -85,7 +85,7 @@ class Text(Reader):
     def _numbering(self) -> Numbering:
         return TextIds()
 
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[Block]:
+    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
         table, self._unread = self._unread or self._open(), None
         predicted = [table.column(name, "the predictor") for name in columns]
         weight = [] if self._weight is None else [self._weight]
@@ -98,7 +98,7 @@ class Text(Reader):
                 raise self.source.error("the id is empty", int(ids.lines[row]))
             weights = [table.numbers(cells[c], c, "weight", _OTHER_WEIGHT) for c in weight]
             sizes = [table.numbers(cells[c], c, "size", _OTHER_SIZE) for c in size]
-            yield Block(
+            yield RawRequests(
                 _joined([cells[column] for column in self._ids]),
                 weights[0] if weights else None,
                 [table.numbers(cells[column], column, "prediction") for column in predicted],

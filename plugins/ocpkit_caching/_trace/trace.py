@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._chunk import CHUNK, Array, Chunk, grown
-from ocpkit_caching._compiled import prefetch
+from ocpkit_caching._kernels.arrays import Array, grown
+from ocpkit_caching._kernels.prefetch import prefetch
+from ocpkit_caching._records.chunk import CHUNK, Chunk
 from ocpkit_caching._trace.reader import Reader
 
 

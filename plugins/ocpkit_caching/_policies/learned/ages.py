@@ -7,7 +7,7 @@ that is requested again at once does not move the clock, or a few hot pages woul
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._compiled import signed, unsigned
+from ocpkit_caching._kernels.arrays import signed, unsigned
 
 AT_ONCE = 0.1
 

@@ -7,7 +7,7 @@ is its number of requests, fading fast, and its *fame* its number of visits, fad
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, Record
+from ocpkit_caching._kernels.arrays import Array, Record
 from ocpkit_caching._policies.learned.ages import LEVELS, octaves
 
 FEATURES = 8

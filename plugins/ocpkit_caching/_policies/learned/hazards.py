@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, Record, aligned_zeros, record
-from ocpkit_caching._compiled import unsigned
-from ocpkit_caching._engine.lanes import WIDTH, Lanes, load, store
-from ocpkit_caching._engine.loops import between, few
+from ocpkit_caching._kernels.arrays import Array, Record, aligned_zeros, record, unsigned
+from ocpkit_caching._kernels.lanes import WIDTH, Lanes, load, store
+from ocpkit_caching._kernels.loops import between, few
 from ocpkit_caching._policies.learned.ages import LEVELS, STARTS
 from ocpkit_caching._policies.learned.context import FEATURES, ROWS, first_guess
 
@@ -37,20 +36,20 @@ _SHARING = np.where(_APART == 0, 1, _NEIGHBOURS).astype(_F).ravel()
 """How much of a lesson at one level each level takes."""
 
 
-class Model(NamedTuple):
+class Hazards(NamedTuple):
     table: Array
     samples: Array  # a ring
     taught: Array  # by level: the next sample that has to outlive it; last, the next free one
     hazards: Array  # scratch
 
 
-def new_model(capacity: int) -> Model:
+def new_model(capacity: int) -> Hazards:
     table = aligned_zeros(ROWS * _ROW, _F)
     table.reshape(ROWS, _ROW)[:, LEVELS:] = _FIRST_STEP
     table.reshape(ROWS, _ROW)[:, :LEVELS] = first_guess()
     length = min(1 << (int(STARTS[-1]) * capacity).bit_length(), _MOST_SAMPLES)
     samples = aligned_zeros(length, _SAMPLE)
-    return Model(table, samples, np.zeros(LEVELS + 1, dtype=np.int64), aligned_zeros(LEVELS, _F))
+    return Hazards(table, samples, np.zeros(LEVELS + 1, dtype=np.int64), aligned_zeros(LEVELS, _F))
 
 
 @inline
@@ -80,21 +79,21 @@ def _learn(table: Array, rows: Array, level: int, requested: bool) -> None:
 
 
 @inline
-def is_sampled(model: Model, item: Record) -> bool:
+def is_sampled(model: Hazards, item: Record) -> bool:
     """A page's `sample` is twice the number of its latest request in the ring, plus 1; or 0."""
     since = unsigned(2 * model.taught[LEVELS] - item.sample)
     return item.sample != 0 and since < 2 * len(model.samples)
 
 
 @inline
-def note_return(model: Model, item: Record, level: int) -> None:
+def note_return(model: Hazards, item: Record, level: int) -> None:
     if level < LEVELS and is_sampled(model, item):
         model.samples[item.sample >> 1 & len(model.samples) - 1].level = level
         _learn(model.table, item.rows, level, True)
 
 
 @inline
-def add_sample(model: Model, item: Record) -> None:
+def add_sample(model: Hazards, item: Record) -> None:
     """Watch this request, and learn from the earlier ones that have outlived a level by now."""
     samples, taught, mask = model.samples, model.taught, len(model.samples) - 1
     item.sample, sample = 2 * taught[LEVELS] + 1, samples[taught[LEVELS] & mask]
@@ -113,7 +112,7 @@ def add_sample(model: Model, item: Record) -> None:
 
 
 @inline
-def appraise(model: Model, rows: Array, level: int, rent: float) -> tuple[float, int]:
+def appraise(model: Hazards, rows: Array, level: int, rent: float) -> tuple[float, int]:
     """Give a page's Gittins index: the most hits for each unit of time that keeping it brings.
 
     With it comes the level until which keeping it pays this rent, or else the next level.

@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import Array, Chunk, Record, record
-from ocpkit_caching._compiled import prefetch_page, unsigned
+from ocpkit_caching._kernels.arrays import Array, Record, record, unsigned
+from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.learned import context, hazards, ranking
 from ocpkit_caching._policies.learned.ages import AT_ONCE, LEVELS, STARTS, level_of
-from ocpkit_caching._policies.learned.hazards import Model
+from ocpkit_caching._policies.learned.hazards import Hazards
 from ocpkit_caching._policies.learned.ranking import Ranking
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._room import Room, evict, fetch, hit, is_over, passes, size_of
+from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict, size_of
 
 _LEAST_MEMORY, _MOST_MEMORY, _GHOSTS = 3, 32, 1 << 18
 """An evicted page is remembered while it is sampled, and until some cachefuls have followed it:
@@ -30,14 +31,14 @@ _WARM_UP, _STRIDE = 12_000, 12
 _TALLY = record(now="f8", evicted="f8", unit="f8", credit="f8", cached="i8", **context.STREAM)
 
 
-class _Cache(NamedTuple):
+class _Learned(NamedTuple):
     pages: Array
-    model: Model
+    model: Hazards
     ranking: Ranking
     tally: Array  # `unit` is the first weight over size that is not 0
 
 
-class Learned(Policy):
+class LearnedPolicy(Policy):
     PAGE = record(
         rows=hazards.ROWS_OF_A_PAGE,
         at="f8",  # its latest request
@@ -51,9 +52,9 @@ class Learned(Policy):
     def __init__(self, size: int) -> None:
         super().__init__(size)
         model, tally = hazards.new_model(size), np.zeros(1, dtype=_TALLY)
-        self._cache = _Cache(self.pages, model, ranking.new_ranking(), tally)
+        self._cache = _Learned(self.pages, model, ranking.new_ranking(), tally)
 
-    def keeps(self) -> Array:
+    def remembered(self) -> Array:
         kept = np.empty(len(self.pages), dtype=bool)
         _mark_known(self._cache, kept)
         return kept
@@ -66,7 +67,7 @@ class Learned(Policy):
 
 
 @inline
-def _is_known(cache: _Cache, item: Record) -> bool:
+def _is_known(cache: _Learned, item: Record) -> bool:
     tally = cache.tally[0]
     if item.known_until > tally.evicted:
         return True
@@ -74,13 +75,13 @@ def _is_known(cache: _Cache, item: Record) -> bool:
 
 
 @kernel
-def _mark_known(cache: _Cache, kept: Array) -> None:
+def _mark_known(cache: _Learned, kept: Array) -> None:
     for page in range(len(kept)):
         kept[page] = _is_known(cache, cache.pages[page])
 
 
 @inline
-def _takes_sample(cache: _Cache, time: int) -> bool:
+def _takes_sample(cache: _Learned, time: int) -> bool:
     tally = cache.tally[0]
     most = max(_STRIDE, 32 * tally.cached / len(cache.model.samples))
     tally.credit += 1 / min(1 + time * (1 / _WARM_UP), most)
@@ -91,7 +92,7 @@ def _takes_sample(cache: _Cache, time: int) -> bool:
 
 
 @inline
-def _observe(cache: _Cache, item: Record, time: int, size: int, tick: float) -> None:
+def _observe(cache: _Learned, item: Record, time: int, size: int, tick: float) -> None:
     tally = cache.tally[0]
     age, level = tally.now - item.at, LEVELS
     if _is_known(cache, item):
@@ -112,7 +113,7 @@ def _observe(cache: _Cache, item: Record, time: int, size: int, tick: float) -> 
 
 
 @inline
-def _rank(cache: _Cache, page: int) -> None:
+def _rank(cache: _Learned, page: int) -> None:
     item, now = cache.pages[page], cache.tally[0].now
     level, worth, until = level_of(now - item.at), 0.0, now + STARTS[LEVELS]
     if level < LEVELS:
@@ -123,13 +124,13 @@ def _rank(cache: _Cache, page: int) -> None:
 
 
 @kernel
-def _serve(cache: _Cache, room: Room, clock: Array, requests: Array, weights: Array) -> None:
+def _serve(cache: _Learned, room: Room, clock: Array, requests: Array, weights: Array) -> None:
     pages, tally, share = cache.pages, cache.tally[0], 1 / room.capacity
     for t, page in enumerate(requests):
         prefetch_page(pages, requests, t)
         prefetch_page(cache.ranking.bins.links, requests, t)
         prefetch_page(cache.ranking.wheel.links, requests, t)
-        if passes(room, t, page):
+        if bypasses(room, t, page):
             continue
         item, size = pages[page], size_of(room.sizes, page)
         _observe(cache, item, clock[0] + t, size, size * share)
@@ -138,7 +139,7 @@ def _serve(cache: _Cache, room: Room, clock: Array, requests: Array, weights: Ar
             ranking.leave(cache.ranking, page)
         else:
             fetch(room, t, page)
-            while is_over(room):
+            while must_evict(room):
                 victim = ranking.take_least(cache.ranking)
                 evict(room, t, victim)
                 tally.evicted += size_of(room.sizes, victim) * share

@@ -6,11 +6,10 @@ Worths are binned, 16 to an octave, and each bin is a FIFO queue. So is each slo
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array, grown, record
-from ocpkit_caching._compiled import unsigned
+from ocpkit_caching._kernels.arrays import Array, grown, record, unsigned
+from ocpkit_caching._kernels.loops import trailing_zeros
 from ocpkit_caching._policies.learned.ages import octaves
 from ocpkit_caching._policies.queues import QUEUE, Queues, oldest, push, remove
 

@@ -15,10 +15,11 @@ import ocpkit
 from ocpkit import InputError, Instance, parameter
 from ocpkit.files import Source
 from ocpkit.offline import Bounds, Optimum
-from ocpkit_caching._capacity import capacity
-from ocpkit_caching._contracts import Compiled, PlainScore
-from ocpkit_caching._datasets import DATASETS
-from ocpkit_caching._plan import Plan, check_line_up, takes_sizes
+from ocpkit_caching._predictors.contracts import HasPolicy, PlainScore
+from ocpkit_caching._problem.capacity import capacity
+from ocpkit_caching._problem.datasets import DATASETS
+from ocpkit_caching._records.setting import Setting
+from ocpkit_caching._simulation.checks import check_line_up, takes_sizes
 
 if TYPE_CHECKING:
     from ocpkit_caching._trace.trace import Trace
@@ -163,26 +164,19 @@ class Caching(ocpkit.Problem):
         solve = sized.optimum if trace.sized else optimum.optimum
         return Optimum(solve(trace, self._size(trace), time_limit))
 
-    def _plan(self, size: int, *, weighted: bool) -> Plan:
-        return Plan(
-            size=size,
-            weighted=weighted,
-            sized=self.size_column is not None,
-            round_weights=self.round_weights,
-            randomized=self.rounding == "randomized",
-        )
+    def _setting(self, job: ocpkit.Job, size: int, *, weighted: bool) -> Setting:
+        rng = job.context(None).rng if self.rounding == "randomized" else None
+        return Setting(size, weighted, self.size_column is not None, self.round_weights, rng)
 
     def simulate(self, job: ocpkit.Job) -> Bounds | None:
-        from ocpkit_caching._ensemble import Ensemble
-        from ocpkit_caching._simulation import simulate
+        from ocpkit_caching._simulation.whole_trace import simulate
 
         trace: Any = job.instance.requests
-        check_line_up(job, self._plan(1, weighted=trace.weighted))  # Before a long trace is read.
+        # Refuse a line-up before a long trace is read to find the cache's size.
+        check_line_up(job, self._setting(job, 1, weighted=trace.weighted))
         advisers = [member.adviser for member in job.predictors]
-        columns = [c for a in advisers if isinstance(a, Compiled) for c in a._columns()]
+        columns = [c for a in advisers if isinstance(a, HasPolicy) for c in a._columns()]
         trace.want([column.bind(trace.name_of) for column in columns])
         if job.source.shared or {"opt", "dynamic"} & set(job.benchmarks):
             trace.load()
-        size = self._size(trace)
-        ensemble = Ensemble(job, self._plan(size, weighted=trace.weighted))
-        return simulate(job, trace, size, ensemble)
+        return simulate(job, trace, self._setting(job, self._size(trace), weighted=trace.weighted))

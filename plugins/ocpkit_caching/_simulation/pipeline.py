@@ -23,7 +23,7 @@ class Submit(Protocol):
 
 
 @attrs.define(eq=False)
-class _Task:
+class _Future:
     value: Any = None
     done: bool = True
     pool: "_Pool | None" = None
@@ -35,12 +35,14 @@ class _Task:
 
 
 def at_once(stage: Hashable, task: Callable[..., object], *inputs: Pending) -> Pending:
-    return _Task(task(*[needed.result() for needed in inputs]))
+    return _Future(task(*[needed.result() for needed in inputs]))
 
 
 @attrs.define(eq=False)
 class _Stage:
-    waiting: deque[tuple[_Task, Callable[..., object], tuple[_Task, ...]]] = attrs.Factory(deque)
+    waiting: deque[tuple[_Future, Callable[..., object], tuple[_Future, ...]]] = attrs.Factory(
+        deque
+    )
     running: bool = False
     seconds: float = 0.0
 
@@ -65,8 +67,8 @@ class _Pool:
         self._closed = False
         self._failure: BaseException | None = None
 
-    def submit(self, stage: Hashable, task: Callable[..., object], *inputs: _Task) -> Pending:
-        pending = _Task(done=False, pool=self)
+    def submit(self, stage: Hashable, task: Callable[..., object], *inputs: _Future) -> Pending:
+        pending = _Future(done=False, pool=self)
         with self._changed:
             if stage not in self._stages:
                 self._stages[stage] = _Stage()
@@ -77,7 +79,7 @@ class _Pool:
             self._changed.notify()
         return pending
 
-    def help_until(self, task: _Task) -> None:
+    def help_until(self, task: _Future) -> None:
         self._work(min, lambda: task.done)
         if self._failure:
             raise self._failure

@@ -4,7 +4,7 @@ The compiler unrolls a loop over a `range` eight times over, which for a few ste
 it saves. It cannot count the steps of these loops, so it leaves them as they are written.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -13,12 +13,12 @@ from numba.core.base import BaseContext
 from numba.core.datamodel import DataModelManager
 from numba.core.imputils import RefType, iternext_impl
 from numba.core.typing import Signature
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import Array
-from ocpkit_caching._compiled import Lowering
-from ocpkit_caching._engine.lanes import WIDTH, bits, load
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.intrinsics import Call, intrinsic
+from ocpkit_caching._kernels.lanes import WIDTH, bits, load
 
 NONE = -1
 
@@ -34,7 +34,7 @@ class _Loop(types.SimpleIteratorType):  # type: ignore[misc]
 
 
 @register_model(_Loop)
-class _Model(models.StructModel):  # type: ignore[misc]
+class _LoopModel(models.StructModel):  # type: ignore[misc]
     def __init__(self, manager: DataModelManager, loop: _Loop) -> None:
         members = [("state", types.EphemeralPointer(types.intp)), ("limit", types.intp)]
         super().__init__(manager, loop, members)
@@ -51,6 +51,7 @@ def _next(
     loop = context.make_helper(builder, signature.args[0], arguments[0])
     state = builder.load(loop.state)
     if step:
+        # An empty piece of assembly hides the counter from the compiler.
         hidden = builder.asm(ir.FunctionType(_INTEGER, [_INTEGER]), "", "=r,0", [state], False)
         hidden.attributes.add("readnone")
         hidden.attributes.add("nounwind")
@@ -67,62 +68,40 @@ def _next(
 lower_builtin("iternext", _Loop)(iternext_impl(RefType.UNTRACKED)(_next))
 
 
-def _begun(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    signature: Signature,
-    state: ir.Value,
-    limit: ir.Value,
-) -> ir.Value:
-    loop = context.make_helper(builder, signature.return_type)
-    loop.state, loop.limit = cgutils.alloca_once_value(builder, state), limit
+def _begun(call: Call, state: ir.Value, limit: ir.Value) -> ir.Value:
+    loop = call.context.make_helper(call.builder, call.signature.return_type)
+    loop.state, loop.limit = cgutils.alloca_once_value(call.builder, state), limit
     return loop._getvalue()
 
 
-def _counting(step: int) -> Callable[[int], Iterator[int]]:
-    def emit(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: Sequence[ir.Value],
-    ) -> ir.Value:
-        return _begun(context, builder, signature, _INTEGER(0), *arguments)
-
-    return intrinsic(lambda _, limit: (_Loop(step)(types.intp), emit))
+@intrinsic(lambda _, limit: _Loop(1)(types.intp))
+def few(call: Call, limit: ir.Value) -> ir.Value:
+    """Count 0, 1, ... below a limit."""
+    return _begun(call, _INTEGER(0), limit)
 
 
-def _between(_: object, start: types.Type, stop: types.Type) -> Lowering:
-    def emit(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: Sequence[ir.Value],
-    ) -> ir.Value:
-        return _begun(context, builder, signature, *arguments)
-
-    return _Loop(1)(types.intp, types.intp), emit
+@intrinsic(lambda _, length: _Loop(WIDTH)(types.intp))
+def blocks(call: Call, length: ir.Value) -> ir.Value:
+    """Give the start of each block of a column, below a length."""
+    return _begun(call, _INTEGER(0), length)
 
 
-def _members(_: object, mask: types.Type) -> Lowering:
-    def emit(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: Sequence[ir.Value],
-    ) -> ir.Value:
-        return _begun(context, builder, signature, arguments[0], _INTEGER(0))
-
-    return _Loop(0)(types.intp), emit
+@intrinsic(lambda _, start, stop: _Loop(1)(types.intp, types.intp))
+def between(call: Call, start: ir.Value, stop: ir.Value) -> ir.Value:
+    """Count as `range` does, from a start that is not negative."""
+    return _begun(call, start, stop)
 
 
-few: Callable[[int], Iterator[int]] = _counting(1)
-"""0, 1, ... below a limit."""
-blocks: Callable[[int], Iterator[int]] = _counting(WIDTH)
-"""The start of each block of a column, below a length."""
-between: Callable[[int, int], Iterator[int]] = intrinsic(_between)
-"""Like `range`, from a start that is not negative."""
-members: Callable[[int], Iterator[int]] = intrinsic(_members)
-"""The positions of a mask's bits, from the lowest."""
+@intrinsic(lambda _, mask: _Loop(0)(types.intp))
+def members(call: Call, mask: ir.Value) -> ir.Value:
+    """Give the positions of a mask's bits, from the lowest."""
+    return _begun(call, mask, _INTEGER(0))
+
+
+@intrinsic(lambda _, mask: types.intp(types.intp))
+def trailing_zeros(call: Call, mask: ir.Value) -> ir.Value:
+    """Give the position of a mask's lowest bit."""
+    return call.builder.cttz(mask, cgutils.false_bit)
 
 
 @inline

@@ -1,24 +1,24 @@
 """What lets a cache be shared by threads, and pass through `fork`, `pickle` and `copy`."""
 
-import copy
 import os
 import threading
 import weakref
 from typing import Any, Self, TypeAlias
 
-_PATIENCE = 2.0
+_FORK_TIMEOUT = 2.0
 REENTERED = "the cache was changed from within one of its own operations"
 
-_caches: "weakref.WeakValueDictionary[int, Shared]" = weakref.WeakValueDictionary()
+_caches: "weakref.WeakValueDictionary[int, ThreadSafe]" = weakref.WeakValueDictionary()
 _forking = threading.local()
 State: TypeAlias = dict[str, Any]
 """An object's attributes, as they are pickled."""
 
 
-class Shared:
-    """Whatever changes the cache holds `_lock`, and sets `_busy` until all is in order again.
+class ThreadSafe:
+    """Whatever changes the cache holds `_lock`, and sets `_busy` until it is consistent again.
 
-    The lock lets its own thread in again, as through a key's `__hash__`; `_busy` then tells.
+    A thread may come back in while it holds the lock, as through a key's `__hash__`. It then finds
+    `_busy` set.
     """
 
     def __init__(self) -> None:
@@ -29,8 +29,8 @@ class Shared:
         """Give the attributes, as objects that later requests leave alone."""
         raise NotImplementedError
 
-    def _after_fork(self, *, in_order: bool) -> None:
-        """Run in the child. If not `in_order`, a thread that is gone was in mid-operation."""
+    def _after_fork(self, *, is_consistent: bool) -> None:
+        """Run in the child. If not `is_consistent`, a thread that is gone was in mid-operation."""
         raise NotImplementedError
 
     def __getstate__(self) -> State:
@@ -41,23 +41,18 @@ class Shared:
 
     def __setstate__(self, state: State) -> None:
         vars(self).update(state)
-        Shared.__init__(self)
+        ThreadSafe.__init__(self)
 
     def __copy__(self) -> Self:
-        twin = type(self).__new__(type(self))
-        twin.__setstate__(self.__getstate__())
-        return twin
-
-
-def twin_of(engine: Any) -> Any:
-    """Copy an engine, but not the keys that it has seen: they may be equal to themselves alone."""
-    return copy.deepcopy(engine, {id(label): label for label in engine.labels})
+        clone = type(self).__new__(type(self))
+        clone.__setstate__(self.__getstate__())
+        return clone
 
 
 def _before_fork() -> None:
     # A thread that is stuck inside a cache must not hold up the fork for ever.
     caches = [cache for ref in _caches.valuerefs() if (cache := ref()) is not None]
-    _forking.held = [(cache, cache._lock.acquire(timeout=_PATIENCE)) for cache in caches]
+    _forking.held = [(cache, cache._lock.acquire(timeout=_FORK_TIMEOUT)) for cache in caches]
 
 
 def _in_parent() -> None:
@@ -72,7 +67,7 @@ def _in_child() -> None:
             cache._lock.release()
         else:
             cache._lock, cache._busy = threading.RLock(), False
-        cache._after_fork(in_order=held)
+        cache._after_fork(is_consistent=held)
 
 
 if hasattr(os, "register_at_fork"):

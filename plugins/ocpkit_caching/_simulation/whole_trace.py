@@ -8,26 +8,31 @@ import numpy as np
 
 import ocpkit
 from ocpkit.offline import Bounds
-from ocpkit_caching._chunk import HIT, Array, Chunk, Served
-from ocpkit_caching._ensemble import Ensemble, advice_of
-from ocpkit_caching._pipeline import Pending, pipeline
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._records.chunk import HIT, Chunk, Served
+from ocpkit_caching._records.setting import Setting
+from ocpkit_caching._simulation.caches import Caches, advice_of
+from ocpkit_caching._simulation.pipeline import Pending, pipeline
 from ocpkit_caching._trace.trace import Trace
 
-_IN_FLIGHT = 6
+_MOST_PENDING = 6
+"""So many chunks may be with the threads while the next is read."""
 
 
-def simulate(job: ocpkit.Job, trace: Trace, size: int, ensemble: Ensemble) -> Bounds | None:
-    dynamic = None
+def simulate(job: ocpkit.Job, trace: Trace, setting: Setting) -> Bounds | None:
+    """Fill the job's tracks, and bound DYNAMIC if the job asks for that."""
+    caches, size, dynamic = Caches(job, setting), setting.size, None
     if "dynamic" in job.benchmarks:
         from ocpkit_caching._offline.dynamic import Dynamic
 
         dynamic = Dynamic(len(job.predictors), size)
     facts: dict[str, float] = {}
-    flying: deque[tuple[Chunk, dict[str, Pending], Pending | None]] = deque()
+    pending: deque[tuple[Chunk, dict[str, Pending], Pending | None]] = deque()
 
-    def land(keep: int) -> None:
-        while len(flying) > keep:
-            chunk, served, followed = flying.popleft()
+    def add_up(keep: int) -> None:
+        """Wait for all but the latest chunks, and add them to the tracks."""
+        while len(pending) > keep:
+            chunk, served, followed = pending.popleft()
             sizes = None if chunk.sizes is None else chunk.sizes[chunk.pages].astype(np.float64)
             if sizes is not None:
                 facts["requested_bytes"] = facts.get("requested_bytes", 0) + float(sizes.sum())
@@ -44,14 +49,14 @@ def simulate(job: ocpkit.Job, trace: Trace, size: int, ensemble: Ensemble) -> Bo
             densest = (
                 heaviest if chunk.sizes is None else max(densest, _densest(chunk, chunk.sizes))
             )
-            for part in ensemble.schedule(chunk, submit):
+            for part in caches.schedule(chunk, submit):
                 followed = None
                 if dynamic:
                     follow = functools.partial(dynamic.follow, part.chunk)
                     followed = submit(dynamic, follow, advice_of(job.predictors, part, submit))
-                flying.append((*part, followed))
-            land(_IN_FLIGHT if job.threads > 1 else 0)
-        land(0)
+                pending.append((*part, followed))
+            add_up(_MOST_PENDING if job.threads > 1 else 0)
+        add_up(0)
     for name, track in job.tracks.items():
         if not track.failure:
             track.details["miss_ratio"] = track.details["misses"] / track.steps
@@ -59,16 +64,13 @@ def simulate(job: ocpkit.Job, trace: Trace, size: int, ensemble: Ensemble) -> Bo
             missed = track.details["missed_bytes"]
             track.details["byte_miss_ratio"] = missed / (facts["requested_bytes"] or 1)
         track.decode = lambda kept: kept if kept.dtype.hasobject else chunk.labels(kept)
-        if name in ensemble.policies:
-            track.details.update(ensemble.policies[name].details())
-    for name, mixer in ensemble.algorithms.items():
+        if name in caches.policies:
+            track.details.update(caches.policies[name].details())
+    for name, combiner in caches.algorithms.items():
         track, advisers = job.tracks[name], len(job.advisers(name))
-        if (bound := job.deciders[name].adviser.bound(advisers, mixer.least_trust)) is not None:
-            track.bound = bound * mixer.stretch
+        if (bound := job.deciders[name].adviser.bound(advisers, combiner.trust.least)) is not None:
+            track.bound = bound * combiner.stretch
             track.additive = min(size * densest, chunk.page_count * heaviest)
-        if name in job.limits and (bound := job.limits[name].bound(advisers + 1)) is not None:
-            # The guard bounds evictions. Every candidate has paid for the pages that stay.
-            track.adviser_bound = bound + 1
     job.instance.facts.update(
         cache_size=size,
         distinct_pages=chunk.page_count,

@@ -1,7 +1,11 @@
 """The room in a cache, and the record of what each request did to it.
 
 `sizes` is None where every page takes one slot. Numba then compiles the sizes away, so one kernel
-serves both kinds of cache.
+serves both kinds of cache. A policy's kernel has this shape, for each request:
+
+    if bypasses(room, t, page): continue
+    if it finds the page: hit(room, t)
+    else: fetch(room, t, page), and while must_evict(room): evict(room, t, its victim)
 """
 
 from typing import NamedTuple
@@ -9,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.kernels import inline
-from ocpkit_caching._chunk import HIT, Array, Chunk, Served
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._records.chunk import HIT, Chunk, Served
 
 
 class Room(NamedTuple):
@@ -35,8 +40,8 @@ def listed(victims: Array | None) -> Array | None:
     return None if victims is None else victims[1:]
 
 
-class Space:
-    """What lasts of a cache's room from one chunk to the next."""
+class FreeRoom:
+    """A cache's free room, which lasts from one chunk to the next."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity, self._free = capacity, np.full(1, capacity)
@@ -55,15 +60,18 @@ def size_of(sizes: Array | None, page: int) -> int:
 
 
 @inline
-def passes(room: Room, t: int, page: int) -> bool:
-    """Serve a page that is larger than the cache: it is missed, and nothing else changes."""
-    begin(room.outcomes, room.victims, t)
+def bypasses(room: Room, t: int, page: int) -> bool:
+    """Start on a request, and say whether its page is larger than the whole cache.
+
+    Such a page is missed and not inserted, so nothing else changes.
+    """
+    start_request(room.outcomes, room.victims, t)
     return is_too_large(room.sizes, page, room.capacity)
 
 
 @inline
-def begin(outcomes: Array, victims: Array | None, t: int) -> None:
-    """Start on a request. A circuit's list of victims is used again for each."""
+def start_request(outcomes: Array, victims: Array | None, t: int) -> None:
+    """Clear a request's outcome. A live cache uses one list of victims for every request."""
     outcomes[t] = 0
     if victims is not None:  # noqa: SIM102
         if t == 0:
@@ -84,13 +92,13 @@ def hit(room: Room, t: int) -> None:
 
 @inline
 def fetch(room: Room, t: int, page: int) -> None:
-    """Count a missing page in. The caller then evicts others for as long as the room `is_over`."""
+    """Count a missing page in. The caller then evicts others for as long as it `must_evict`."""
     room.outcomes[t] = 0
     room.free[0] -= size_of(room.sizes, page)
 
 
 @inline
-def is_over(room: Room) -> bool:
+def must_evict(room: Room) -> bool:
     return room.free[0] < 0
 
 

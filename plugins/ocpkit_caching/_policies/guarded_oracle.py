@@ -7,16 +7,18 @@ cached when the phase began and not requested since. A phase ends when no old pa
 
 import numpy as np
 
+from ocpkit.arrays import draw
 from ocpkit.kernels import inline, kernel
-from ocpkit_caching._chunk import HIT, Array, Chunk, grown, record
-from ocpkit_caching._policies.bag import draw, empty_bag, put, take
+from ocpkit_caching._kernels.arrays import Array, grown, record
+from ocpkit_caching._policies.bag import empty_bag, put, take, take_any
 from ocpkit_caching._policies.heap import delete, insert, length, settle, with_room
 from ocpkit_caching._policies.policy import Scorer
 from ocpkit_caching._policies.predictive_marker import Phased, PhasedPolicy, start_phase
-from ocpkit_caching._room import Room
+from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.room import Room
 
 
-class Guard(PhasedPolicy):
+class GuardedOraclePolicy(PhasedPolicy):
     """The bag holds the guarded pages, and the heap the others. A second bag lists the old."""
 
     def __init__(self, size: int, scorer: Scorer, rng: np.random.Generator) -> None:
@@ -26,7 +28,7 @@ class Guard(PhasedPolicy):
     def _serve(self, chunk: Chunk, room: Room) -> None:
         bag, spots = self._old
         self._old = (with_room(bag, self.size, chunk), grown(spots, len(self.pages)))
-        scores, uniforms = self.scorer.scores(chunk), self._uniforms.of(chunk)
+        scores, uniforms = self.scorer.scores(chunk), chunk.pool(self._uniforms)
         chunk.run(
             _serve, self.cache, self._old, chunk.clock, chunk.pages, scores, uniforms, room.outcomes
         )
@@ -40,7 +42,7 @@ def _evict(cache: Phased, old: Array, spots: Array, page: int, uniform: float) -
         for place in range(1, length(heap) + 1):
             put(old, spots, heap[place].page)
     if pages[page].evicted_in == cache.phase[0]:
-        victim = delete(heap, pages, pages[draw(old, spots, uniform)].place)
+        victim = delete(heap, pages, pages[take_any(old, spots, uniform)].place)
         put(cache.bag, pages, page)
     else:
         victim = delete(heap, pages, 1)
@@ -63,14 +65,14 @@ def _serve(
     pages, heap = cache.pages, cache.heap
     old, spots = old_pages
     for t, page in enumerate(requests):
-        outcomes[t] = HIT
+        outcomes[t], uniform = HIT, draw(uniforms)
         if pages[page].place:
             settle(heap, pages, pages[page].place, page, scores[t], clock[0] + t)
             if spots[page].spot:
                 take(old, spots, page)
         elif not pages[page].spot:
             full = length(heap) + cache.bag[0] == cache.size
-            outcomes[t] = _evict(cache, old, spots, page, uniforms[t]) if full else 0
+            outcomes[t] = _evict(cache, old, spots, page, uniform) if full else 0
             if not pages[page].spot:
                 insert(heap, pages, page, scores[t], clock[0] + t)
         pages[page].score, pages[page].time = scores[t], clock[0] + t

@@ -1,0 +1,78 @@
+"""A kernel with its arguments, as a C function of one pointer.
+
+Numba takes a microsecond or more to look at each array that Python passes it, which is longer than
+a request takes. So the arguments are converted once, and kept in memory as compiled code has them.
+"""
+
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from ocpkit.kernels import kernel
+from ocpkit_caching._kernels.arrays import Array, aligned_zeros
+from ocpkit_caching._kernels.intrinsics import Call, intrinsic
+
+_WORDS_A_LEAF = 16
+"""No array or number takes more room in a frame."""
+_C_FUNCTION = ir.FunctionType(cgutils.intp_t, [cgutils.intp_t])
+
+
+class BoundCall(NamedTuple):
+    """The C function at `address` takes `frame`, and returns what the kernel does, or 0."""
+
+    address: int
+    frame: int
+    alive: object  # all that the frame points to
+
+
+def bind(function: Any, arguments: tuple[object, ...]) -> BoundCall:
+    kinds = tuple(map(numba.typeof, arguments))
+    function.compile(kinds)
+    code = function.overloads[kinds]
+    returns = types.unliteral(code.signature.return_type)
+    assert returns in (types.none, types.intp), "a bound kernel returns an int or nothing"
+    frame = aligned_zeros(2 + _WORDS_A_LEAF * _leaves(arguments), np.intp)
+    frame[0] = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
+    address = _fill(frame, arguments, None if returns == types.none else 0)
+    return BoundCall(address, frame.ctypes.data, (frame, arguments))
+
+
+def _leaves(value: object) -> int:
+    return sum(map(_leaves, value)) if isinstance(value, tuple) else 1
+
+
+@intrinsic(lambda _, frame, values, result: types.intp(frame, values, result))
+def _stored(call: Call, frame: ir.Value, arguments: ir.Value, _: ir.Value) -> ir.Value:
+    """Put the arguments into the frame, after the kernel's address, and make the C function."""
+    builder, convention, (_, kinds, result) = (
+        call.builder,
+        call.context.call_conv,
+        call.signature.args,
+    )
+    callee = convention.get_function_type(result, list(kinds))
+    layout = ir.LiteralStructType([callee.as_pointer(), arguments.type]).as_pointer()
+    data = builder.bitcast(call.address(frame, cgutils.intp_t(0)), layout)
+    builder.store(arguments, cgutils.gep_inbounds(builder, data, 0, 1))
+    function = ir.Function(builder.module, _C_FUNCTION, builder.module.get_unique_name("bound"))
+    function.linkage = "internal"
+    inside = ir.IRBuilder(function.append_basic_block())
+    data = inside.inttoptr(function.args[0], layout)
+    target, stored = (inside.load(cgutils.gep_inbounds(inside, data, 0, n)) for n in (0, 1))
+    unpacked = cgutils.unpack_tuple(inside, stored, len(kinds))
+    _, value = convention.call_function(inside, target, result, list(kinds), unpacked)
+    inside.ret(cgutils.intp_t(0) if result == types.none else value)
+    return builder.ptrtoint(function, cgutils.intp_t)
+
+
+@intrinsic(lambda _, address, frame: types.intp(types.intp, types.intp))
+def call_bound(call: Call, address: ir.Value, frame: ir.Value) -> ir.Value:
+    """Make a bound call from compiled code."""
+    return call.builder.call(call.builder.inttoptr(address, _C_FUNCTION.as_pointer()), [frame])
+
+
+@kernel
+def _fill(frame: Array, arguments: tuple[object, ...], result: int | None) -> int:
+    return _stored(frame, arguments, result)

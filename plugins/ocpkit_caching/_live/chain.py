@@ -1,0 +1,208 @@
+"""The kernels of a whole-trace run, bound together to serve one request at a time.
+
+Each cache is shown a chunk of one request, and adds its kernels to the chain where it would have
+run them. Their arrays stay in place, so a request is served by writing it into that chunk and
+calling each kernel in turn.
+"""
+
+import array
+import ctypes
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocpkit.arrays import Uniforms
+from ocpkit.kernels import inline, kernel
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._kernels.bound_calls import BoundCall, bind, call_bound
+from ocpkit_caching._live.entry import BATCH
+from ocpkit_caching._records.chunk import HIT, Chunk, Served
+
+PAGE_BITS = (1 << 32) - 1
+REFILL, UNCOUNTED = 1 << 32, 2 << 32
+"""A request is a page's number, perhaps plus one of these. See `shadow_count`."""
+
+_DRAWS = 1024
+"""Random numbers are drawn for so many requests ahead."""
+
+_DONE = -1
+"""A kernel returns this if the request needs no more of them."""
+
+# The call keeps the interpreter's lock. It is brief, and so no fork can come in the middle of it.
+_CFunction = ctypes.PYFUNCTYPE(ctypes.c_ssize_t, ctypes.c_void_p)
+
+
+class _Current(NamedTuple):
+    """The request at hand."""
+
+    page: Array
+    weight: Array
+    size: Array
+    clock: Array
+
+
+class _Batch(NamedTuple):
+    """What serving a batch of requests reads and writes."""
+
+    calls: Array  # each bound call's address and frame
+    requests: Array  # their number, and then the requests
+    weights: Array  # by page, as is the next
+    sizes: Array | None
+    outcome: Array  # these three are the algorithm's, for the request at hand
+    victims: Array | None
+    share: Array
+    shadow: Array  # the shadow LRU's outcome
+    events: Array  # the sum of `shadow_count`, and then the events
+
+
+class KernelChain:
+    """Let each adviser serve the `chunk`, set `advice`, let the algorithm serve it, and `close`."""
+
+    def __init__(self, served: int, weights: Array, sizes: Array | None) -> None:
+        self.clock, self.size = np.array([served + 1]), np.ones(1, dtype=np.int64)
+        self._current = _Current(np.zeros(1, dtype=np.int32), np.ones(1), self.size, self.clock)
+        self._by_page, pages = (weights, sizes), len(weights) - 1
+        self.chunk = Chunk(0, *self._current[:2], pages, np.asarray, sizes=sizes, chain=self)
+        self.advice: Sequence[Served] = ()
+        self._calls: list[BoundCall] = []
+        self._uniforms: list[Uniforms] = []
+        self._draws_left = 0
+
+    def add(self, function: Callable[..., object], *arguments: object) -> None:
+        self._calls.append(bind(function, arguments))
+
+    def pool(self, uniforms: Uniforms) -> Array:
+        """Give a pool of random numbers, which `serve` will refill."""
+        self._uniforms.append(uniforms)
+        return uniforms.ready(_DRAWS)
+
+    def gathered(self, *, everything: bool) -> tuple[Array, Array | None, Array]:
+        """Do what `contested` does for a chunk: give the advisers' victims, turns and misses.
+
+        Unless `everything` is wanted, a request that they all hit ends here.
+        """
+        chunk = self.chunk
+        width = 1 if chunk.sizes is None else chunk.page_count + 1
+        self._victims = np.zeros((len(self.advice) + 1, width), dtype=np.uint32)
+        turns = None if chunk.sizes is None else np.zeros(2, dtype=np.int64)
+        missed = np.zeros(1, dtype=np.int64)
+        self.add(_clear, self._victims, turns, missed)
+        for s, served in enumerate(self.advice):
+            self.add(_gather, served.outcomes, served.victims, s, self._victims, turns, missed)
+        if not everything:
+            self.add(_skip_hits, missed, chunk.weights)
+        return self._victims[:-1], turns, missed
+
+    def joined(self, served: Served, turns: Array | None, missed: Array) -> Array:
+        """Add the algorithm's own cache as the last row of the victims."""
+        last = len(self.advice)
+        self.add(_gather, served.outcomes, served.victims, last, self._victims, turns, missed)
+        return self._victims
+
+    def close(self, own: Served, shadow: Array | None) -> None:
+        share = np.zeros(1) if own.shares is None else own.shares
+        calls = np.array([call[:2] for call in self._calls], dtype=np.intp)
+        self._requests = array.array("q", [0] * (BATCH + 1))
+        requests = np.frombuffer(self._requests, dtype=np.int64)
+        events = np.zeros(1 + 2 * BATCH + self.chunk.page_count, dtype=np.int64)
+        (weights, sizes), shadow = self._by_page, own.outcomes if shadow is None else shadow
+        batch = _Batch(
+            calls, requests, weights, sizes, own.outcomes, own.victims, share, shadow, events
+        )
+        self._bound = bind(_serve_batch, (batch, self._current))
+        self._run = functools.partial(_CFunction(self._bound.address), self._bound.frame)
+        self.events: Any = events.data
+        self.share: Any = share.data
+
+    def serve(self, requests: Sequence[int]) -> list[int]:
+        """Give the events in order: a page that is fetched, or minus one that is evicted."""
+        count = self._requests[0] = len(requests)
+        if count > self._draws_left:
+            for uniforms in self._uniforms:
+                uniforms.ready(_DRAWS)
+            self._draws_left = _DRAWS
+        self._requests[1 : count + 1] = array.array("q", requests)
+        self._draws_left -= count
+        return self.events[1 : self._run()].tolist()
+
+
+@inline
+def shadow_count(request: int, outcome: int) -> int:
+    """Give the shadow LRU's misses less the mapping's, for one request and LRU's outcome.
+
+    A plain request was a hit in the mapping. A REFILL stores a value after a miss there. An
+    UNCOUNTED one stores a value with no lookup.
+    """
+    return 0 if request & UNCOUNTED else int(outcome != HIT) - int(request & REFILL != 0)
+
+
+@kernel
+def _clear(victims: Array, turns: Array | None, missed: Array) -> None:
+    missed[0] = 0
+    if turns is not None:
+        for row in victims:
+            for turn in range(turns[1]):
+                row[turn] = 0
+        turns[1] = 0
+
+
+@kernel
+def _gather(
+    outcome: Array,
+    evicted: Array | None,
+    adviser: int,
+    victims: Array,
+    turns: Array | None,
+    missed: Array,
+) -> None:
+    missed[0] |= (outcome[0] != HIT) << adviser
+    if turns is None:
+        victims[adviser, 0] = max(outcome[0], 0)
+    if turns is not None and evicted is not None:
+        turns[1] = max(turns[1], outcome[0])
+        for turn in range(outcome[0]):
+            victims[adviser, turn] = evicted[turn]
+
+
+@kernel
+def _skip_hits(missed: Array, weight: Array) -> int:
+    return 0 if missed[0] or weight[0] == 0 else _DONE
+
+
+@inline
+def _look_up(sizes: Array | None, page: int) -> int:
+    if sizes is None:
+        return 1
+    return sizes[page]
+
+
+@inline
+def _log_victims(events: Array, end: int, outcome: int, victims: Array | None) -> int:
+    if victims is None:
+        events[end] = -outcome
+        return end + (outcome > 0)
+    for turn in range(outcome):
+        events[end + turn] = -victims[turn]
+    return end + outcome
+
+
+@kernel
+def _serve_batch(batch: _Batch, current: _Current) -> int:
+    """Return where the events end."""
+    events, end = batch.events, 1
+    events[0] = 0
+    for t in range(1, batch.requests[0] + 1):
+        page = current.page[0] = batch.requests[t] & PAGE_BITS
+        current.weight[0], current.size[0] = batch.weights[page], _look_up(batch.sizes, page)
+        batch.outcome[0], batch.share[0] = HIT, 0.0
+        for i in range(len(batch.calls)):
+            if call_bound(batch.calls[i, 0], batch.calls[i, 1]) == _DONE:
+                break
+        current.clock[0] += 1
+        events[0] += shadow_count(batch.requests[t], batch.shadow[0])
+        if batch.outcome[0] != HIT:
+            events[end] = page
+            end = _log_victims(events, end + 1, batch.outcome[0], batch.victims)
+    return end

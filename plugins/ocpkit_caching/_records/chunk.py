@@ -1,0 +1,117 @@
+"""A run of consecutive requests, and the conventions that every kernel shares.
+
+Pages are numbered from 1, so that 0 means "no page" and a zeroed record means "never seen". No
+decision depends on the numbers, which is what lets `Cache` reuse them.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from ocpkit.arrays import Uniforms
+from ocpkit_caching._kernels.arrays import Array
+
+HIT = -1
+"""A request's outcome is HIT, or else the page that was evicted: 0 if there was room.
+
+Where pages have sizes it is the number of evicted pages instead, and they are listed apart.
+"""
+
+CHUNK = 1 << 16
+MOST_PAGES = 2**31 - 2 * CHUNK
+
+
+class Chain(Protocol):
+    """The kernels that a live cache calls for each request. `_live/chain.py` describes it."""
+
+    clock: Array
+    size: Array
+
+    def add(self, function: Callable[..., object], *arguments: object) -> None: ...
+
+    def pool(self, uniforms: Uniforms) -> Array: ...
+
+    def gathered(self, *, everything: bool) -> tuple[Array, Array | None, Array]: ...
+
+    def joined(self, served: "Served", turns: Array | None, missed: Array) -> Array: ...
+
+
+@attrs.frozen(eq=False)
+class Chunk:
+    time: int
+    """The number of the first request. Requests count from 1."""
+    pages: NDArray[np.int32]
+    weights: NDArray[np.float64]
+    page_count: int
+    """No page has a higher number."""
+    labels: Callable[[Array], Array]
+    """Gives pages' ids as the trace spells them."""
+    columns: Mapping[str, NDArray[np.float64]] = attrs.field(factory=dict)
+    sizes: NDArray[np.int64] | None = None
+    """By page, not by request. None if every page takes one slot."""
+    chain: Chain | None = None
+    """If set, the chunk stands for each request to come, and `run` adds a kernel to the chain."""
+
+    def __len__(self) -> int:
+        return len(self.pages)
+
+    @property
+    def unsigned(self) -> Array:
+        """The pages, as kernels index with them fastest."""
+        return self.pages.view(np.uint32)
+
+    @property
+    def clock(self) -> Array:
+        """The `time`, as kernels take it."""
+        return self.chain.clock if self.chain else np.array([self.time])
+
+    def run(self, kernel: Callable[..., object], *arguments: object) -> None:
+        if self.chain:
+            self.chain.add(kernel, *arguments)
+        else:
+            kernel(*arguments)
+
+    def pool(self, uniforms: Uniforms) -> Array:
+        """Give random numbers to `draw`, once at each request, so that chunks may end anywhere."""
+        return self.chain.pool(uniforms) if self.chain else uniforms.ready(len(self))
+
+    def part(self, start: int, stop: int) -> "Chunk":
+        return attrs.evolve(
+            self,
+            time=self.time + start,
+            pages=self.pages[start:stop],
+            weights=self.weights[start:stop],
+            columns={name: values[start:stop] for name, values in self.columns.items()},
+        )
+
+
+class Served(NamedTuple):
+    """What one cache did with a chunk, by request."""
+
+    outcomes: Array
+    shares: Array | None = None  # in a fractional cache: how much of the page had to be fetched
+    trust: Callable[[], Array] | None = None  # for an algorithm: makes the table of its trust
+    victims: Array | None = None  # where pages have sizes; more items may follow the last
+
+    def part(self, start: int, stop: int) -> "Served":
+        """Cut out some of an adviser's requests."""
+        shares = None if self.shares is None else self.shares[start:stop]
+        if self.victims is None:
+            return Served(self.outcomes[start:stop], shares)
+        first, last = (np.maximum(self.outcomes[:end], 0).sum() for end in (start, stop))
+        return Served(self.outcomes[start:stop], victims=self.victims[first:last])
+
+
+class Outcomes(NamedTuple):
+    """What several advisers did with a chunk."""
+
+    outcomes: Array  # [adviser, request]
+    dropped: int = 0  # bit s is set if adviser s is out for the whole chunk; it only ever hits
+    victims: Sequence[Array] = ()  # by adviser, where pages have sizes
+
+    @property
+    def are_out(self) -> Array:
+        return self.dropped >> np.arange(len(self.outcomes)) & 1 == 1
