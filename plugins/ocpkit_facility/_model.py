@@ -9,8 +9,8 @@ import numpy as np
 
 import ocpkit
 from ocpkit.arrays import Floats, Ints, Picks
-from ocpkit_facility._geometry import Array
-from ocpkit_facility._space import Space
+from ocpkit_facility._space.metrics import Array
+from ocpkit_facility._space.space import Space
 
 
 @attrs.frozen(eq=False)

@@ -1,12 +1,12 @@
 """The entry point."""
 
 import ocpkit
-from ocpkit_facility._fotakis import Fotakis
-from ocpkit_facility._meyerson import Meyerson
-from ocpkit_facility._predictors import Clusters, History, Nearest, NoisyOpt, Random, Sites
-from ocpkit_facility._primal_dual import FotakisPrimalDual
+from ocpkit_facility._advisers.fotakis import Fotakis
+from ocpkit_facility._advisers.meyerson import Meyerson
+from ocpkit_facility._advisers.predictors import Clusters, History, Nearest, NoisyOpt, Random, Sites
+from ocpkit_facility._advisers.primal_dual import FotakisPrimalDual
+from ocpkit_facility._algorithms.take_heed import TakeHeed
 from ocpkit_facility._problem import Facility
-from ocpkit_facility._take_heed import TakeHeed
 
 
 @ocpkit.hookimpl

@@ -12,12 +12,12 @@ from ocpkit import Instance, parameter
 from ocpkit.arrays import Floats, Ints, Rows
 from ocpkit.files import Source
 from ocpkit.offline import Optimum
+from ocpkit_facility._advisers.predictors import History
+from ocpkit_facility._algorithms.proposer import Proposer
+from ocpkit_facility._algorithms.rounding import BallRounding
 from ocpkit_facility._datasets import DATASETS
-from ocpkit_facility._geometry import Roads
 from ocpkit_facility._model import Client, Clients, Setting, points_of
 from ocpkit_facility._offline.optimum import optimum
-from ocpkit_facility._predictors import History
-from ocpkit_facility._proposer import Proposer
 from ocpkit_facility._readers import LAYOUTS, read_network
 from ocpkit_facility._readers.lists import (
     has_coordinates,
@@ -30,8 +30,8 @@ from ocpkit_facility._readers.lists import (
 from ocpkit_facility._readers.network import Coordinates, Network
 from ocpkit_facility._readers.points import Hints
 from ocpkit_facility._readers.sites import chosen_among, priced_space, read_sites
-from ocpkit_facility._rounding import BallRounding
-from ocpkit_facility._space import Space
+from ocpkit_facility._space.metrics import Roads
+from ocpkit_facility._space.space import Space
 from ocpkit_facility._synthetic import OPENING_COST, towns
 
 _NO_CLIENTS = object()

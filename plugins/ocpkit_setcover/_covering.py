@@ -10,7 +10,8 @@ import ocpkit
 from ocpkit import Instance, parameter
 from ocpkit.files import Source
 from ocpkit_setcover._families import lower_bound_family, random_covering
-from ocpkit_setcover._json_lines import Step, read_records, records_in_memory, records_of_file
+from ocpkit_setcover._model import Step
+from ocpkit_setcover._readers.json_lines import read_records, records_in_memory, records_of_file
 
 
 @attrs.define

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ocpkit import Instance, Row
-from ocpkit_setcover._json_lines import Step
+from ocpkit_setcover._model import Step
 
 
 def lower_bound_family(experts: int, copies: int, rng: np.random.Generator) -> Instance:

@@ -1,9 +1,11 @@
 """What set cover's predictors see."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
+
+from ocpkit import Row
 
 
 class Element(NamedTuple):
@@ -11,6 +13,18 @@ class Element(NamedTuple):
 
     label: Any
     sets: tuple[Any, ...]
+
+
+class Step(NamedTuple):
+    """One request of `covering`."""
+
+    row: Row
+    suggestions: Mapping[str, Mapping[int, float]]
+    place: str
+
+    @property
+    def label(self) -> str:
+        return self.place.rpartition(", ")[2]
 
 
 @attrs.frozen(eq=False)

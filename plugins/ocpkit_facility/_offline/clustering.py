@@ -7,7 +7,7 @@ import numpy as np
 
 from ocpkit.arrays import Floats, Ints, portable
 from ocpkit_facility._offline.pairs import Demand, Pairs, gathered, own_sites
-from ocpkit_facility._space import Space
+from ocpkit_facility._space.space import Space
 
 _MOST_PAIRS = 400_000
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ocpkit.arrays import Floats, Ints, clock, expect
 from ocpkit.offline import Bounds, Optimum, Program, minimize
-from ocpkit_facility._geometry import Array
 from ocpkit_facility._offline.pairs import Demand, Pairs, gathered, own_sites
 from ocpkit_facility._offline.prices import Climb, ascended
 from ocpkit_facility._offline.swaps import Swaps
-from ocpkit_facility._space import Space
+from ocpkit_facility._space.metrics import Array
+from ocpkit_facility._space.space import Space
 
 _ALL_PAIRS, _PAIRS_A_SECOND, _MOST_PAIRS = 300_000, 1_200_000, 40_000_000
 _SOLVER_PAIRS_A_SECOND = 15_000

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocpkit.arrays import Floats, Ints, Picks, portable
-from ocpkit_facility._atlas import Atlas
-from ocpkit_facility._geometry import Array
-from ocpkit_facility._nearest import cheapest, nth
-from ocpkit_facility._space import Space
+from ocpkit_facility._space.arrays import Atlas
+from ocpkit_facility._space.metrics import Array
+from ocpkit_facility._space.nearest import cheapest, nth
+from ocpkit_facility._space.space import Space
 
 
 class Pairs(NamedTuple):

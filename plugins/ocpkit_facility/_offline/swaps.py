@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocpkit.arrays import Floats, Ints, clock, helper, portable
-from ocpkit_facility._geometry import Array
 from ocpkit_facility._offline.pairs import Pairs
+from ocpkit_facility._space.metrics import Array
 
 _BEYOND = 1.3
 """A client that is cut is taken to find a site at this multiple of its last cost."""

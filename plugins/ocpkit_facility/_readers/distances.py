@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.files import Source, amount_fault
-from ocpkit_facility._geometry import Array, Square
 from ocpkit_facility._readers.graphs import Edge, from_parts
 from ocpkit_facility._readers.network import LARGEST, Costs, Network
+from ocpkit_facility._space.metrics import Array, Square
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[-+.,\deE]*")
 _ZERO = re.compile(r"0*([.,]0*)?(e[-+]?\d+)?|-", re.I)

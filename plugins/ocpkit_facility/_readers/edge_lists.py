@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Collection, Sequence
 
 from ocpkit.files import Source, Table, folded, words_of
-from ocpkit_facility._geometry import Roads
 from ocpkit_facility._readers.graphs import LENGTH_NAMES, UNIT_LENGTHS, Edge, from_parts
 from ocpkit_facility._readers.network import Network
 from ocpkit_facility._readers.points import POINT_NAMES, Hints, axes_among, read_points
+from ocpkit_facility._space.metrics import Roads
 
 _TAILS = ("source", "from", "u", "tail", "node1", "start", "init node", "origin", "src")
 _HEADS = ("target", "to", "v", "head", "node2", "end", "term node", "destination", "dst")

@@ -10,9 +10,9 @@ import numpy as np
 
 from ocpkit.arrays import Ints
 from ocpkit.files import Source, Table
-from ocpkit_facility._geometry import Array
 from ocpkit_facility._readers import geojson, points, tntp
 from ocpkit_facility._readers.network import Located, Named, Network
+from ocpkit_facility._space.metrics import Array
 
 CLIENT_NAMES = ("client", "clients", "client id", "node", "nodes", "node id", "point", "id", "name")
 SITE_NAMES = ("site", "sites", "site id", "facility", "node", "nodes", "node id", "id", "name")

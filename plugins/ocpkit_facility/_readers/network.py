@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from ocpkit.files import Source, amount_fault
-from ocpkit_facility._geometry import EARTH, STRAIGHT, Array, Metric, Places, Roads
+from ocpkit_facility._space.metrics import EARTH, STRAIGHT, Array, Metric, Places, Roads
 
 LARGEST = 1e100
 """No length, cost or coordinate is larger, so that sums over paths and clients stay finite."""

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from ocpkit.files import Source, Table, folded, words_of
-from ocpkit_facility._geometry import Array
 from ocpkit_facility._readers.network import LARGEST, Network
+from ocpkit_facility._space.metrics import Array
 
 ID_NAMES = ("id", "node", "node id", "name", "label", "site", "point", "client")
 COST_NAMES = ("opening_cost", "cost", "fixed cost")

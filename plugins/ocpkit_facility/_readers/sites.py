@@ -7,11 +7,11 @@ import numpy as np
 
 from ocpkit import InputError
 from ocpkit.files import Source, amount_fault, folded
-from ocpkit_facility._geometry import Array
 from ocpkit_facility._readers.lists import SITE_NAMES, items, label_column, nodes_of
 from ocpkit_facility._readers.network import LARGEST, Network, checked
 from ocpkit_facility._readers.points import COST_NAMES
-from ocpkit_facility._space import Space
+from ocpkit_facility._space.metrics import Array
+from ocpkit_facility._space.space import Space
 
 Chosen = dict[int, float | None]
 """The sites of a list, each with its cost if the list has one."""

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from ocpkit.files import Source
-from ocpkit_facility._geometry import ATT, CEIL, EUC, GEO, MAN, MAX, Array, Metric, Places
 from ocpkit_facility._readers.distances import from_table
 from ocpkit_facility._readers.network import LARGEST, Network
+from ocpkit_facility._space.metrics import ATT, CEIL, EUC, GEO, MAN, MAX, Array, Metric, Places
 
 _Section = list[tuple[int, list[str]]]
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from ocpkit import InputError, LiveRun
-from ocpkit_facility._geometry import GEO, Array, Metric, Places, Roads, Square
 from ocpkit_facility._readers.network import LARGEST
-from ocpkit_facility._space import Space
+from ocpkit_facility._space.metrics import GEO, Array, Metric, Places, Roads, Square
+from ocpkit_facility._space.space import Space
 
 
 def stored(space: Space) -> dict[str, object]:

@@ -9,13 +9,13 @@ import numpy as np
 
 from ocpkit import InputError, Instance, LiveRun, datasets
 from ocpkit.files import Source
-from ocpkit_facility._geometry import EARTH, STRAIGHT, Places
 from ocpkit_facility._model import Client, Clients, Setting, points_of, space_of
+from ocpkit_facility._planner.stored import numbers, restored, stored
 from ocpkit_facility._problem import Facility
 from ocpkit_facility._readers.lists import Labels
 from ocpkit_facility._readers.points import array_of_places, axes_among
-from ocpkit_facility._space import Space
-from ocpkit_facility._stored import numbers, restored, stored
+from ocpkit_facility._space.metrics import EARTH, STRAIGHT, Places
+from ocpkit_facility._space.space import Space
 
 _READING = ("site_attribute", "length", "ends", "layout")
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from ocpkit import Context, parameter
 from ocpkit.arrays import Floats, Ints, helper, portable
-from ocpkit_facility._around import around, keep_weighty
-from ocpkit_facility._atlas import Atlas, grown
-from ocpkit_facility._baseline import FacilityBaseline
-from ocpkit_facility._nearest import cheapest, nearest_open
-from ocpkit_facility._territory import Land, Territory, settle, survey
+from ocpkit_facility._advisers.baseline import FacilityBaseline
+from ocpkit_facility._space.arrays import Atlas, grown
+from ocpkit_facility._space.nearest import cheapest, nearest_open
+from ocpkit_facility._space.solution import Land, Territory, settle, survey
+from ocpkit_facility._space.within import around, keep_weighty
 
 
 @attrs.define

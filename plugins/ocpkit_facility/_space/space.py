@@ -7,11 +7,11 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from ocpkit.arrays import Floats, Picks, Rows
-from ocpkit_facility._around import Crowd, Found
-from ocpkit_facility._atlas import atlas_of, grown
-from ocpkit_facility._geometry import EARTH, STRAIGHT, Array, Metric, Places, Roads, in_space
-from ocpkit_facility._nearest import Opened, list_rows, nearest_all
-from ocpkit_facility._tree import tree_of
+from ocpkit_facility._space.arrays import atlas_of, grown
+from ocpkit_facility._space.kd_tree import tree_of
+from ocpkit_facility._space.metrics import EARTH, STRAIGHT, Array, Metric, Places, Roads, in_space
+from ocpkit_facility._space.nearest import Opened, list_rows, nearest_all
+from ocpkit_facility._space.within import Crowd, Found
 
 _CACHE_BYTES = 256 << 20
 _BLOCK_ENTRIES = 1 << 17

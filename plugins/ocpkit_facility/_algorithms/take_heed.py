@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 import ocpkit
-from ocpkit_facility._meyerson import Meyerson
+from ocpkit_facility._advisers.meyerson import Meyerson
 from ocpkit_facility._model import Client, Setting
 
 

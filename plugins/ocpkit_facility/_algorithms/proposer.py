@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from ocpkit import Context
 from ocpkit.arrays import Floats, Ints, Picks, helper
-from ocpkit_facility._atlas import Atlas
 from ocpkit_facility._model import Client, points_of, space_of
-from ocpkit_facility._nearest import nearest_open
-from ocpkit_facility._savings import count_client, open_for_all
-from ocpkit_facility._territory import Land, Territory
+from ocpkit_facility._space.arrays import Atlas
+from ocpkit_facility._space.nearest import nearest_open
+from ocpkit_facility._space.savings import count_client, open_for_all
+from ocpkit_facility._space.solution import Land, Territory
 
 _BOLDNESS = 4.0
 """The most future clients that savings are counted for, for each client so far."""

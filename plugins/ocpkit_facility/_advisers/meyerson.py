@@ -11,9 +11,9 @@ import numpy as np
 
 from ocpkit import Context, parameter
 from ocpkit.arrays import Floats, Ints, Uniforms, draw, portable
-from ocpkit_facility._atlas import Atlas
-from ocpkit_facility._baseline import FacilityBaseline
-from ocpkit_facility._nearest import Opened, nearest_open, nth, open_site
+from ocpkit_facility._advisers.baseline import FacilityBaseline
+from ocpkit_facility._space.arrays import Atlas
+from ocpkit_facility._space.nearest import Opened, nearest_open, nth, open_site
 
 
 @attrs.define

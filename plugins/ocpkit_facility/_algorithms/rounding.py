@@ -19,9 +19,9 @@ import numpy as np
 
 import ocpkit
 from ocpkit.arrays import Floats, Ints, Picks, Shares, Uniforms, draw, helper, portable
-from ocpkit_facility._atlas import Atlas
 from ocpkit_facility._model import Client, points_of, space_of
-from ocpkit_facility._nearest import Opened, nearest_open, open_site
+from ocpkit_facility._space.arrays import Atlas
+from ocpkit_facility._space.nearest import Opened, nearest_open, open_site
 
 
 class _State(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocpkit.arrays import Floats, Ints
-from ocpkit_facility._geometry import Array, Metric, Places, Roads
-from ocpkit_facility._tree import Tree, tree_of
+from ocpkit_facility._space.kd_tree import Tree, tree_of
+from ocpkit_facility._space.metrics import Array, Metric, Places, Roads
 
 PLACES, ROADS, SQUARE, COSTS = range(4)
 FLOOR, USED, CURRENT, HEAP, STAMP = range(5)

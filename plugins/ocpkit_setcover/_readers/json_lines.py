@@ -2,27 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ocpkit import InputError, Instance, Row
 from ocpkit.files import Source, amount_fault
+from ocpkit_setcover._model import Step
 
 _Records = Iterable[tuple[str, object]]
 _KEYS = ("row", "suggestions", "rhs", "service_costs")
-
-
-class Step(NamedTuple):
-    """One request of `covering`."""
-
-    row: Row
-    suggestions: Mapping[str, Mapping[int, float]]
-    place: str
-
-    @property
-    def label(self) -> str:
-        return self.place.rpartition(", ")[2]
 
 
 def records_of_file(source: Source) -> Iterator[tuple[str, object]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.arrays import Floats, Ints, inlined
-from ocpkit_facility._geometry import Array, measured
+from ocpkit_facility._space.metrics import Array, measured
 
 _LEAF = 8
 

@@ -5,9 +5,9 @@ time again for each client that it is nearer to.
 """
 
 from ocpkit.arrays import Floats, helper
-from ocpkit_facility._around import keep_weighty, sites_nearer
-from ocpkit_facility._atlas import Atlas
-from ocpkit_facility._territory import Land, settle, survey
+from ocpkit_facility._space.arrays import Atlas
+from ocpkit_facility._space.solution import Land, settle, survey
+from ocpkit_facility._space.within import keep_weighty, sites_nearer
 
 
 @helper

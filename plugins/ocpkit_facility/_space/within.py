@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from ocpkit.arrays import Floats, Ints, helper, inlined, pop, push
-from ocpkit_facility._atlas import COSTS, CURRENT, FLOOR, PLACES, ROADS, STAMP, Atlas
-from ocpkit_facility._geometry import measured
-from ocpkit_facility._nearest import nth, relax, set_out
-from ocpkit_facility._tree import Tree, to_member, to_node
+from ocpkit_facility._space.arrays import COSTS, CURRENT, FLOOR, PLACES, ROADS, STAMP, Atlas
+from ocpkit_facility._space.kd_tree import Tree, to_member, to_node
+from ocpkit_facility._space.metrics import measured
+from ocpkit_facility._space.nearest import nth, relax, set_out
 
 
 class Found(NamedTuple):

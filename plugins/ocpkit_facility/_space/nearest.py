@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from ocpkit.arrays import Floats, Ints, helper, inlined, pop, portable, push
-from ocpkit_facility._atlas import (
+from ocpkit_facility._space.arrays import (
     COSTS,
     CURRENT,
     FLOOR,
@@ -20,7 +20,7 @@ from ocpkit_facility._atlas import (
     Atlas,
     Graph,
 )
-from ocpkit_facility._tree import to_member, to_node
+from ocpkit_facility._space.kd_tree import to_member, to_node
 
 _SITES = 1 << 40
 """Added to a site's number on the heap."""

@@ -10,11 +10,11 @@ import attrs
 
 from ocpkit import Context
 from ocpkit.arrays import Floats, Ints, helper, portable
-from ocpkit_facility._atlas import Atlas
-from ocpkit_facility._baseline import FacilityBaseline
-from ocpkit_facility._nearest import nearest_open, nth
-from ocpkit_facility._savings import count_client, open_for_all
-from ocpkit_facility._territory import Land, Territory
+from ocpkit_facility._advisers.baseline import FacilityBaseline
+from ocpkit_facility._space.arrays import Atlas
+from ocpkit_facility._space.nearest import nearest_open, nth
+from ocpkit_facility._space.savings import count_client, open_for_all
+from ocpkit_facility._space.solution import Land, Territory
 
 
 @attrs.define

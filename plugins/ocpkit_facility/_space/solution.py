@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.arrays import Floats, Ints, helper
-from ocpkit_facility._around import Crowd, Found, Reach, around
-from ocpkit_facility._atlas import Atlas, grown
-from ocpkit_facility._nearest import Opened, open_site
-from ocpkit_facility._space import Space
+from ocpkit_facility._space.arrays import Atlas, grown
+from ocpkit_facility._space.nearest import Opened, open_site
+from ocpkit_facility._space.space import Space
+from ocpkit_facility._space.within import Crowd, Found, Reach, around
 
 NO_REACH = Reach(np.zeros(0), np.zeros(0))
 
