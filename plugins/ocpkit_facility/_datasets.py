@@ -3,6 +3,10 @@
 from ocpkit.datasets import Dataset, Download
 
 _ROADS = "Transportation Networks for Research, given for research use"
+_ROADS_URL = (
+    "https://raw.githubusercontent.com/bstabler/TransportationNetworks/"
+    "d1639b4ef218c17928ba573e806ddf8ba5e7ae6d/"
+)
 _CAP71 = Download(
     "https://raw.githubusercontent.com/cristoferapr/cflp-problem/"
     "c18d798a793606e8dffbe69f2e83e8929e24ed2e/instances/cap71.txt",
@@ -10,22 +14,17 @@ _CAP71 = Download(
     9_826,
 )
 _CHICAGO = Download(
-    "https://raw.githubusercontent.com/bstabler/TransportationNetworks/"
-    "d1639b4ef218c17928ba573e806ddf8ba5e7ae6d/"
-    "Chicago-Sketch/ChicagoSketch_net.tntp",
+    _ROADS_URL + "Chicago-Sketch/ChicagoSketch_net.tntp",
     "4396bff6101cb5ad3edaf0eb5b9aec051055cb7f0d85be907d24b43f98bf0027",
     121_396,
 )
 _CHICAGO_NODES = Download(
-    "https://raw.githubusercontent.com/bstabler/TransportationNetworks/"
-    "d1639b4ef218c17928ba573e806ddf8ba5e7ae6d/"
-    "Chicago-Sketch/ChicagoSketch_node.tntp",
+    _ROADS_URL + "Chicago-Sketch/ChicagoSketch_node.tntp",
     "21e7f3a0f033ad731ba9e7424607fcddea105c0fb3571410307839d3972393f1",
     19_496,
 )
 _SIOUX_FALLS = Download(
-    "https://raw.githubusercontent.com/bstabler/TransportationNetworks/"
-    "d1639b4ef218c17928ba573e806ddf8ba5e7ae6d/SiouxFalls/SiouxFalls_net.tntp",
+    _ROADS_URL + "SiouxFalls/SiouxFalls_net.tntp",
     "ace99b24cec69c273ff0cf3d6d074110177f0cc0ae24b0c7a9f4f4cb5e27635c",
     3_136,
 )

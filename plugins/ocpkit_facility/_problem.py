@@ -13,24 +13,16 @@ from ocpkit.arrays import Floats, Ints, Rows
 from ocpkit.files import Source
 from ocpkit.offline import Optimum
 from ocpkit_facility._advisers.predictors import History
-from ocpkit_facility._algorithms.proposer import Proposer
+from ocpkit_facility._algorithms.proposer import SavingsProposer
 from ocpkit_facility._algorithms.rounding import BallRounding
 from ocpkit_facility._datasets import DATASETS
 from ocpkit_facility._model import Client, Clients, Setting, points_of
 from ocpkit_facility._offline.optimum import optimum
-from ocpkit_facility._readers import LAYOUTS, read_network
-from ocpkit_facility._readers.lists import (
-    has_coordinates,
-    joined,
-    read_clients,
-    read_located,
-    read_places,
-    warn_if_swapped,
-)
-from ocpkit_facility._readers.network import Coordinates, Network
-from ocpkit_facility._readers.points import Hints
+from ocpkit_facility._readers import LAYOUTS, lists, read_network
+from ocpkit_facility._readers.network import CoordinateColumn, Network
+from ocpkit_facility._readers.points import ReadOptions
 from ocpkit_facility._readers.sites import chosen_among, priced_space, read_sites
-from ocpkit_facility._space.metrics import Roads
+from ocpkit_facility._space.metrics import Graph
 from ocpkit_facility._space.space import Space
 from ocpkit_facility._synthetic import OPENING_COST, towns
 
@@ -79,8 +71,9 @@ class Facility(ocpkit.Problem):
 
     def _read(self, source: Source, clients: object) -> Instance:
         sites = None if self.sites is None else source.open(self.sites)
-        hints = Hints(self.layout, self.length, self.ends, bool(sites and has_coordinates(sites)))
-        network = source.once(("facility", hints), lambda: read_network(source, hints))
+        ids_may_repeat = bool(sites and lists.has_coordinates(sites))
+        options = ReadOptions(self.layout, self.length, self.ends, ids_may_repeat)
+        network = source.once(("facility", options), lambda: read_network(source, options))
         return self._instance(source, network, sites, clients, self.history, self.opening_cost)
 
     def generate(self, rng: np.random.Generator, source: Source) -> Instance:
@@ -109,20 +102,20 @@ class Facility(ocpkit.Problem):
         if clients is _NO_CLIENTS:
             clients, points = None, points[:0]
         elif clients is not None:
-            network, points, ids = read_clients(source.open(clients), network)
+            network, points, ids = lists.read_clients(source.open(clients), network)
         if history is not None:
-            network, past, _ = read_clients(source.open(history), network)
+            network, past, _ = lists.read_clients(source.open(history), network)
         read_as = network.read_as + (", each a client once" if clients is None else "")
-        if sites and network.is_open and has_coordinates(sites):
-            depots = read_located(sites, network)
-            warn_if_swapped(sites, depots, network)
+        if sites and network.accepts_coordinates and lists.has_coordinates(sites):
+            depots = lists.read_located(sites, network)
+            lists.warn_if_swapped(sites, depots, network)
             if (listed := chosen_among(network, depots, sites)) is None:
                 sites.warn_of_lookalikes(sites=depots.labels)
-                read_as += (
-                    "" if depots.given_ids else "; the sites have no id or name, and count from 1"
-                )
+                if not depots.given_ids:
+                    read_as += "; the sites have no id or name, and count from 1"
                 candidates, priced_in = range(len(depots.labels)), sites
-                network, both, _ = joined(depots, network.coordinates[np.append(points, past)])
+                wanted = network.coordinates[np.append(points, past)]
+                network, both, _ = lists.with_places(depots, wanted)
                 points, past = both[: len(points)], both[len(points) :]
         elif sites:
             listed = read_sites(sites, network)
@@ -133,15 +126,14 @@ class Facility(ocpkit.Problem):
             _check_reach(source if origin is None else source.open(origin), network, space, own)
         places = network.places
         if self.coordinates is not None:
-            places = read_places(source.open(self.coordinates), network)
+            places = lists.read_places(source.open(self.coordinates), network)
         on_earth = network.on_earth and self.coordinates is None
         columns = {"id": ids} if len(ids) == len(points) else {}
         for axis, name in enumerate(("lon", "lat") if on_earth else ("x", "y") if places else ()):
-            columns[name] = Coordinates(places, points, axis)
+            columns[name] = CoordinateColumn(places, points, axis)
         if len(places) > _MOST_DRAWN:
-            places = {
-                point: places[point] for point in space.site_points.tolist() if point in places
-            }
+            site_points = space.site_points.tolist()
+            places = {point: places[point] for point in site_points if point in places}
         return Instance(
             Clients(space, points),
             dict(zip(space.sites, space.costs.tolist(), strict=True)),
@@ -178,8 +170,8 @@ class Facility(ocpkit.Problem):
     def rounder(self, context: ocpkit.Context) -> BallRounding:
         return BallRounding(context)
 
-    def proposer(self, context: ocpkit.Context) -> Proposer:
-        return Proposer(context, self.expected_clients)
+    def proposer(self, context: ocpkit.Context) -> SavingsProposer:
+        return SavingsProposer(context, self.expected_clients)
 
     def rehearsals(self) -> list[dict[str, object]]:
         return [{"baselines": "fotakis,fotakis-pd,meyerson", "predictors": "all", "time_limit": 1}]
@@ -203,8 +195,8 @@ def _solver(space: Space, past: Ints) -> Callable[[float], list[Hashable]]:
 
 
 def _check_reach(source: Source, network: Network, space: Space, points: Ints) -> None:
-    if network.edges is not None and isinstance(roads := network.metric, Roads) and len(points):
-        nearest = roads.from_nearest(space.site_points)
+    if network.edges is not None and isinstance(graph := network.metric, Graph) and len(points):
+        nearest = graph.from_nearest(space.site_points)
         for position in np.flatnonzero(np.isinf(nearest[points]))[:1]:
             label = network.labels[points[position]]
             raise source.error(f"{label} reaches no site", f"client {position + 1}")

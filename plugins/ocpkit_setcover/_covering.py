@@ -10,7 +10,7 @@ import ocpkit
 from ocpkit import Instance, parameter
 from ocpkit.files import Source
 from ocpkit_setcover._families import lower_bound_family, random_covering
-from ocpkit_setcover._model import Step
+from ocpkit_setcover._model import CoveringRequest
 from ocpkit_setcover._readers.json_lines import read_records, records_in_memory, records_of_file
 
 
@@ -20,15 +20,13 @@ class _Given(ocpkit.Predictor):
 
     author: str
 
-    def predict(self, request: Step) -> object:
+    def predict(self, request: CoveringRequest) -> object:
         if self.author not in request.suggestions:
             raise ocpkit.InputError(f"{request.place}: the row has no suggestion by it")
         suggestion, row = request.suggestions[self.author], request.row
         if not row.holds(suggestion):
-            raise ocpkit.InputError(
-                f"{request.place}: its suggestion is infeasible: it covers "
-                f"{row.covered(suggestion):.10g} of {row.rhs:g}"
-            )
+            shortfall = f"it covers {row.covered(suggestion):.10g} of {row.rhs:g}"
+            raise ocpkit.InputError(f"{request.place}: its suggestion is infeasible: {shortfall}")
         return suggestion
 
 

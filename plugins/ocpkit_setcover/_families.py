@@ -3,7 +3,7 @@
 import numpy as np
 
 from ocpkit import Instance, Row
-from ocpkit_setcover._model import Step
+from ocpkit_setcover._model import CoveringRequest
 
 
 def lower_bound_family(experts: int, copies: int, rng: np.random.Generator) -> Instance:
@@ -23,7 +23,7 @@ def lower_bound_family(experts: int, copies: int, rng: np.random.Generator) -> I
             own = [{copy * experts + expert: 1.0} for expert in range(experts)]
             suggestions = {names[e]: own[e if e in alive else order[done]] for e in range(experts)}
             row = Row({copy * experts + expert: 1.0 for expert in sorted(alive)})
-            steps.append(Step(row, suggestions, f"round {done + 1}"))
+            steps.append(CoveringRequest(row, suggestions, f"round {done + 1}"))
     return Instance(
         steps,
         [1.0] * (experts * copies),
@@ -54,6 +54,6 @@ def random_covering(rng: np.random.Generator) -> Instance:
             enough = order[: np.searchsorted(np.cumsum(a[order]), 1) + 1]
             suggestions[name] = dict.fromkeys(variables[enough].tolist(), 1.0)
         row = Row(dict(zip(variables.tolist(), a.tolist(), strict=True)))
-        steps.append(Step(row, suggestions, f"row {number}"))
+        steps.append(CoveringRequest(row, suggestions, f"row {number}"))
     read_as = "random rows around a planted solution"
     return Instance(steps, costs.tolist(), list(rankings), read_as=read_as, facts={"variables": 60})

@@ -15,7 +15,7 @@ class Element(NamedTuple):
     sets: tuple[Any, ...]
 
 
-class Step(NamedTuple):
+class CoveringRequest(NamedTuple):
     """One request of `covering`."""
 
     row: Row

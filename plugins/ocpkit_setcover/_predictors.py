@@ -13,29 +13,29 @@ from ocpkit_setcover._model import Element
 from ocpkit_setcover._readers.lists import read_suggestions
 
 
-class _Taste(NamedTuple):
+class _Preferences(NamedTuple):
     """A set is chosen among the preferred, if the element has any, by its cost over its count."""
 
     costs: Floats
     counts: Floats
     preferred: Ints
     tallies: bool  # each element adds to the counts of its sets
-    is_loyal: bool  # a set that is chosen is preferred from then on
+    reuses: bool  # a set that is chosen is preferred from then on
 
 
 @portable
-def _choose(taste: _Taste, starts: Ints, sets: Ints, chosen: Ints) -> None:
+def _choose(preferences: _Preferences, starts: Ints, sets: Ints, chosen: Ints) -> None:
     for t in range(len(chosen)):
-        best, preference, least = -1, -1, math.inf
+        best, rank, least = -1, -1, math.inf
         for j in range(starts[t], starts[t + 1]):
             own = sets[j]
-            taste.counts[own] += taste.tallies
-            if taste.preferred[own] >= preference:
-                price = taste.costs[own] / taste.counts[own]
-                if taste.preferred[own] > preference or price < least:
-                    best, preference, least = own, taste.preferred[own], price
+            preferences.counts[own] += preferences.tallies
+            if preferences.preferred[own] >= rank:
+                price = preferences.costs[own] / preferences.counts[own]
+                if preferences.preferred[own] > rank or price < least:
+                    best, rank, least = own, preferences.preferred[own], price
         chosen[t] = best
-        taste.preferred[best] |= taste.is_loyal
+        preferences.preferred[best] |= preferences.reuses
 
 
 class _SetPredictor(Predictor):
@@ -45,14 +45,19 @@ class _SetPredictor(Predictor):
         self._prefer(context, ())
 
     def _prefer(
-        self, context: Context, sets: Iterable[Hashable], tallies: bool = False, loyal: bool = False
+        self,
+        context: Context,
+        sets: Iterable[Hashable],
+        tallies: bool = False,
+        reuses: bool = False,
     ) -> None:
         self._costs, self._rng, count = context.costs, context.rng, len(context.costs)
         self._numbers: dict[Hashable, int] = {}
         preferred = np.zeros(count, dtype=np.int64)
         preferred[self._numbered(sets)] = 1
         costs = np.fromiter(context.costs.values(), np.float64, count)
-        self._taste = _Taste(costs, np.full(count, 1.0 - tallies), preferred, tallies, loyal)
+        counts = np.full(count, 1.0 - tallies)
+        self._preferences = _Preferences(costs, counts, preferred, tallies, reuses)
 
     def _numbered(self, sets: Iterable[Hashable]) -> Ints:
         if (names := list(sets)) and not self._numbers:
@@ -61,7 +66,7 @@ class _SetPredictor(Predictor):
 
     def _choice(self, rows: Rows) -> Ints:
         chosen = np.empty(len(rows.starts) - 1, dtype=np.int64)
-        _choose(self._taste, rows.starts, rows.variables, chosen)
+        _choose(self._preferences, rows.starts, rows.variables, chosen)
         return chosen
 
     def pick_block(self, requests: Sequence[Element], rows: Rows) -> Picks:
@@ -102,7 +107,7 @@ class Greedy(_SetPredictor):
     name = "greedy"
 
     def start(self, context: Context) -> None:
-        self._prefer(context, (), tallies=True, loyal=True)
+        self._prefer(context, (), tallies=True, reuses=True)
 
 
 @attrs.define
@@ -114,7 +119,7 @@ class History(_SetPredictor):
     def start(self, context: Context) -> None:
         if context.setting.history is None:
             raise InputError("it needs a past instance; give one with --history")
-        self._prefer(context, context.setting.history(context.time_limit), loyal=True)
+        self._prefer(context, context.setting.history(context.time_limit), reuses=True)
 
 
 @attrs.define
@@ -144,9 +149,8 @@ class File(Predictor):
 
     def start(self, context: Context) -> None:
         self._source = context.open(self.path)
-        self._by_step, self._by_element = read_suggestions(
-            self._source, set(map(str, context.costs))
-        )
+        sets = set(map(str, context.costs))
+        self._by_step, self._by_element = read_suggestions(self._source, sets)
         self._step = 0
 
     def predict(self, request: Element) -> Hashable:

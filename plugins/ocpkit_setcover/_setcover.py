@@ -15,7 +15,7 @@ from ocpkit.files import Source
 from ocpkit_setcover._datasets import DATASETS
 from ocpkit_setcover._model import Element, Setting
 from ocpkit_setcover._predictors import History
-from ocpkit_setcover._readers import LAYOUTS, read_cover
+from ocpkit_setcover._readers import LAYOUTS, read_set_system
 from ocpkit_setcover._readers.lists import read_costs
 
 _BLOCK_ENTRIES = 1 << 16
@@ -53,16 +53,12 @@ class SetCover(ocpkit.Problem):
         return self._with_history(instance, Instance(past, costs))
 
     def _read(self, source: Source) -> Instance:
-        key = (
-            "setcover",
-            self.layout,
-            self.costs if isinstance(self.costs, str) else id(self.costs),
-        )
-        return source.once(key, lambda: self._parse(source))
+        costs = self.costs if isinstance(self.costs, str) else id(self.costs)
+        return source.once(("setcover", self.layout, costs), lambda: self._parse(source))
 
     def _parse(self, source: Source) -> Instance:
         given = None if self.costs is None else read_costs(source.open(self.costs))
-        elements, costs, read_as = read_cover(source, self.layout, given)
+        elements, costs, read_as = read_set_system(source, self.layout, given)
         return Instance(elements, costs, Setting(), read_as=read_as, facts={"sets": len(costs)})
 
     def _with_history(self, instance: Instance, past: Instance) -> Instance:

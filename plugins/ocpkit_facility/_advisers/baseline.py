@@ -17,7 +17,7 @@ class FacilityBaseline(ocpkit.OnlineBaseline):
     def start(self, context: ocpkit.Context) -> None:
         self._space = space_of(context.setting)
         if not self._space.is_metric:
-            self._lapse("the connection costs are not a metric")
+            self._warn_of_lapse("the connection costs are not a metric")
 
     def pick_block(self, requests: Sequence[Client], rows: object = None) -> Picks:
         sites, distances = np.empty(len(requests), dtype=np.int64), np.empty(len(requests))
@@ -31,6 +31,6 @@ class FacilityBaseline(ocpkit.OnlineBaseline):
     def _serve(self, points: Ints, sites: Ints, distances: Floats) -> None:
         """Take clients in turn, and write down the site of each and its distance."""
 
-    def _lapse(self, reason: str) -> None:
+    def _warn_of_lapse(self, reason: str) -> None:
         message = f"{reason}, so the guarantee of {self.name} lapses"
         warnings.warn(message, ocpkit.OcpWarning, stacklevel=2)

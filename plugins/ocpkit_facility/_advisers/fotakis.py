@@ -12,10 +12,15 @@ import numpy as np
 from ocpkit import Context, parameter
 from ocpkit.arrays import Floats, Ints, helper, portable
 from ocpkit_facility._advisers.baseline import FacilityBaseline
-from ocpkit_facility._space.arrays import Atlas, grown
-from ocpkit_facility._space.nearest import cheapest, nearest_open
-from ocpkit_facility._space.solution import Land, Territory, settle, survey
-from ocpkit_facility._space.within import around, keep_weighty
+from ocpkit_facility._space.flat import grown
+from ocpkit_facility._space.nearest import cheapest_site, nearest_open
+from ocpkit_facility._space.solution import (
+    FlatSolution,
+    OnlineSolution,
+    begin_opening,
+    finish_opening,
+)
+from ocpkit_facility._space.within import list_weighted, points_within
 
 
 @attrs.define
@@ -34,80 +39,82 @@ class Fotakis(FacilityBaseline):
 
     def start(self, context: Context) -> None:
         super().start(context)
-        self._territory, self._potentials = Territory(self._space), np.zeros(0)
-        self._gathered = np.zeros(0, dtype=np.int64)
+        self._solution, self._potentials = OnlineSolution(self._space), np.zeros(0)
+        self._ball = np.zeros(0, dtype=np.int64)
         self._warned = not self._space.is_metric or np.ptp(self._space.costs) > 0
         if np.ptp(self._space.costs) > 0:
-            self._lapse("the opening costs differ")
+            self._warn_of_lapse("the opening costs differ")
 
     def _serve(self, points: Ints, sites: Ints, distances: Floats) -> None:
         space = self._space
         self._potentials = grown(self._potentials, space.count)
-        self._gathered = grown(self._gathered, space.count)
-        rule = _Rule(
-            float(self.x), space.costs, float(space.costs.min()), self._gathered, self._potentials
-        )
-        strays = _serve_all(space.atlas, self._territory.land, rule, points, sites, distances)
-        if strays and not self._warned:
+        self._ball = grown(self._ball, space.count)
+        state = _FotakisState(float(self.x), float(space.costs.min()), self._ball, self._potentials)
+        off_site = _serve_all(self._solution.flat, state, points, sites, distances)
+        if off_site and not self._warned:
             self._warned = True
-            self._lapse("some clients are not at a site")
+            self._warn_of_lapse("some clients are not at a site")
 
 
-class _Rule(NamedTuple):
+class _FotakisState(NamedTuple):
     x: float
-    costs: Floats
     least_cost: float
-    gathered: Ints
+    ball: Ints
     potentials: Floats  # by point, and 0 for all that are not gathered
 
 
 @portable
 def _serve_all(
-    atlas: Atlas, land: Land, rule: _Rule, points: Ints, sites: Ints, distances: Floats
+    solution: FlatSolution, state: _FotakisState, points: Ints, sites: Ints, distances: Floats
 ) -> bool:
-    """`land.clients` counts the unpaid. Say whether any client had no site at its place."""
-    strays = False
+    """`solution.clients` counts the unpaid. Say whether any client had no site at its place."""
+    space, costs, off_site = solution.space, solution.costs, False
     for t in range(len(points)):
         point = points[t]
-        sites[t], distances[t] = nearest_open(atlas, land.opened, point)
+        sites[t], distances[t] = nearest_open(space, solution.opened, point)
         if distances[t] == 0:
             continue  # It adds nothing to any sum.
-        land.clients[point] += 1
-        site, distance = cheapest(atlas, point, 1.0, rule.costs, rule.least_cost)
-        strays, radius, total = strays or distance > 0, distances[t] / rule.x, 0.0
-        found = around(atlas, land.crowd, point, radius, land.nothing)
-        count = keep_weighty(atlas, land.crowd.found, found, land.clients, rule.gathered)
+        solution.clients[point] += 1
+        site, distance = cheapest_site(space, point, 1.0, costs, state.least_cost)
+        off_site, radius, total = off_site or distance > 0, distances[t] / state.x, 0.0
+        found = points_within(space, solution.point_tree, point, radius, solution.no_radii)
+        count = list_weighted(space, solution.point_tree.found, found, solution.clients, state.ball)
         for i in range(count):
-            total += land.clients[rule.gathered[i]] * land.reach.distances[rule.gathered[i]]
-        if total < rule.costs[site]:
+            total += solution.clients[state.ball[i]] * solution.to_open.distances[state.ball[i]]
+        if total < costs[site]:
             continue
-        if distances[t] < rule.costs[site]:
-            centre = _centre(atlas, land, rule, count, radius, total / 2)
-            site = cheapest(atlas, centre, 1.0, rule.costs, rule.least_cost)[0]
+        if distances[t] < costs[site]:
+            centre = _centre(solution, state, count, radius, total / 2)
+            site = cheapest_site(space, centre, 1.0, costs, state.least_cost)[0]
         for i in range(count):
-            land.clients[rule.gathered[i]] = rule.potentials[rule.gathered[i]] = 0.0
-        settle(land, survey(atlas, land, site))
-        sites[t], distances[t] = nearest_open(atlas, land.opened, point)
-    return strays
+            solution.clients[state.ball[i]] = state.potentials[state.ball[i]] = 0.0
+        finish_opening(solution, begin_opening(solution, site))
+        sites[t], distances[t] = nearest_open(space, solution.opened, point)
+    return off_site
 
 
 @helper
-def _centre(atlas: Atlas, land: Land, rule: _Rule, count: int, radius: float, half: float) -> int:
+def _centre(
+    solution: FlatSolution, state: _FotakisState, count: int, radius: float, half: float
+) -> int:
     """Halve the radius while several balls hold over half of the potential."""
-    found, centre = land.crowd.found, -1
+    space, found, centre = solution.space, solution.point_tree.found, -1
     for i in range(count):
-        point = rule.gathered[i]
-        rule.potentials[point] = land.clients[point] * land.reach.distances[point]
+        point = state.ball[i]
+        state.potentials[point] = solution.clients[point] * solution.to_open.distances[point]
     while True:
         best, most, heavy, is_spread = -1, -1.0, 0, False
         for i in range(count):
-            held, near = 0.0, around(atlas, land.crowd, rule.gathered[i], radius, land.nothing)
-            for j in range(keep_weighty(atlas, found, near, rule.potentials, land.listed)):
-                held += rule.potentials[land.listed[j]]
-                is_spread = is_spread or found.distances[land.listed[j]] > 0
+            near = points_within(
+                space, solution.point_tree, state.ball[i], radius, solution.no_radii
+            )
+            held = 0.0
+            for j in range(list_weighted(space, found, near, state.potentials, solution.listed)):
+                held += state.potentials[solution.listed[j]]
+                is_spread = is_spread or found.distances[solution.listed[j]] > 0
             heavy += held > half
             if held > most:
-                best, most = rule.gathered[i], held
+                best, most = state.ball[i], held
         if centre >= 0 and most <= half:
             return centre
         if heavy <= 1 or not is_spread:

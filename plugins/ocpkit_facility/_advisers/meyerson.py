@@ -12,8 +12,8 @@ import numpy as np
 from ocpkit import Context, parameter
 from ocpkit.arrays import Floats, Ints, Uniforms, draw, portable
 from ocpkit_facility._advisers.baseline import FacilityBaseline
-from ocpkit_facility._space.arrays import Atlas
-from ocpkit_facility._space.nearest import Opened, nearest_open, nth, open_site
+from ocpkit_facility._space.flat import FlatSpace
+from ocpkit_facility._space.nearest import OpenSites, nearest_open, nth_nearest, open_site
 
 
 @attrs.define
@@ -34,15 +34,15 @@ class Meyerson(FacilityBaseline):
         levels = np.where(costs > 0, np.frexp(costs)[1], -2000)
         distinct, of_site = np.unique(levels, return_inverse=True)
         room = np.zeros(len(distinct), dtype=np.int64), np.zeros(len(distinct))
-        self._classes = _Classes(costs, of_site.astype(np.int64), *room)
+        self._classes = _CostClasses(costs, of_site.astype(np.int64), *room)
         self._opened, self._uniforms = self._space.opened(), Uniforms(context.rng)
 
     def _serve(self, points: Ints, sites: Ints, distances: Floats) -> None:
         pool = self._uniforms.ready(len(points) * len(self._classes.nearest))
-        _serve_all(self._space.atlas, self._opened, self._classes, pool, points, sites, distances)
+        _serve_all(self._space.flat, self._opened, self._classes, pool, points, sites, distances)
 
 
-class _Classes(NamedTuple):
+class _CostClasses(NamedTuple):
     costs: Floats
     of_site: Ints
     nearest: Ints
@@ -51,20 +51,20 @@ class _Classes(NamedTuple):
 
 @portable
 def _serve_all(
-    atlas: Atlas,
-    opened: Opened,
-    classes: _Classes,
+    space: FlatSpace,
+    opened: OpenSites,
+    classes: _CostClasses,
     pool: Floats,
     points: Ints,
     sites: Ints,
     distances: Floats,
 ) -> None:
     for t in range(len(points)):
-        to_open, n = nearest_open(atlas, opened, points[t])[1], 0
+        to_open, n = nearest_open(space, opened, points[t])[1], 0
         for level in range(len(classes.nearest)):
             classes.distances[level] = math.inf
         while True:
-            site, distance = nth(atlas, points[t], n)
+            site, distance = nth_nearest(space, points[t], n)
             if distance >= to_open:
                 break
             level, n = classes.of_site[site], n + 1
@@ -76,4 +76,4 @@ def _serve_all(
                 if draw(pool) * classes.costs[site] < to_open - distance:
                     open_site(opened, site)
                 to_open = distance
-        sites[t], distances[t] = nearest_open(atlas, opened, points[t])
+        sites[t], distances[t] = nearest_open(space, opened, points[t])

@@ -10,7 +10,7 @@ from ocpkit import Context, InputError, Predictor, parameter
 from ocpkit.arrays import Picks
 from ocpkit_facility._model import Client, Setting, points_of, space_of
 from ocpkit_facility._offline.clustering import centres
-from ocpkit_facility._readers.lists import SITE_NAMES, Labels, read_labels
+from ocpkit_facility._readers.lists import SITE_NAMES, LabelIndex, read_labels
 
 _SAMPLE = 400
 
@@ -23,9 +23,6 @@ class _SitePredictor(Predictor):
         self._rng = context.rng
         self._plan: list[int] = []
 
-    def _choose(self, clients: Sequence[Client]) -> Picks:
-        return self._planned(clients)
-
     def pick_block(self, requests: Sequence[Client], rows: object = None) -> Picks:
         return self._choose(requests)
 
@@ -35,7 +32,7 @@ class _SitePredictor(Predictor):
     def _follow(self, sites: Iterable[Hashable]) -> None:
         self._plan = [self._setting.index[site] for site in sites]
 
-    def _planned(self, clients: Sequence[Client]) -> Picks:
+    def _choose(self, clients: Sequence[Client]) -> Picks:
         """Give the plan's nearest sites. A client that reaches none adds its cheapest."""
         while ((picks := self._setting.nearest(clients, self._plan)).variables < 0).any():
             distances = clients[int(picks.variables.argmin())].distances
@@ -78,10 +75,10 @@ class Clusters(_SitePredictor):
         parts, first, before = [], 0, len(self._points)
         self._points.frombytes(points_of(clients).tobytes())
         for power in range(before.bit_length(), len(self._points).bit_length()):
-            parts.append(self._planned(clients[first : 2**power - before - 1]))
+            parts.append(super()._choose(clients[first : 2**power - before - 1]))
             first = 2**power - before - 1
             self._cluster(2**power)
-        parts.append(self._planned(clients[first:]))
+        parts.append(super()._choose(clients[first:]))
         return Picks(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _cluster(self, count: int) -> None:
@@ -113,7 +110,7 @@ class Sites(_SitePredictor):
 
     def start(self, context: Context) -> None:
         super().start(context)
-        sites = Labels(self._setting.sites, "is not a candidate site")
+        sites = LabelIndex(self._setting.sites, "is not a candidate site")
         listed = read_labels(context.open(self.path), sites, SITE_NAMES, "site")
         self._plan = list(dict.fromkeys(listed))
 
@@ -133,7 +130,7 @@ class NoisyOpt(_SitePredictor):
 
     def _choose(self, clients: Sequence[Client]) -> Picks:
         chances, uniforms = self._rng.random((len(clients), 2)).T
-        picks, noisy = self._planned(clients), np.flatnonzero(chances < self.p)
+        picks, noisy = super()._choose(clients), np.flatnonzero(chances < self.p)
         random = self._setting.anywhere([clients[t] for t in noisy.tolist()], uniforms[noisy])
         for own, other in zip(picks, random, strict=True):
             np.asarray(own)[noisy] = other

@@ -20,12 +20,12 @@ import numpy as np
 import ocpkit
 from ocpkit.arrays import Floats, Ints, Picks, Shares, Uniforms, draw, helper, portable
 from ocpkit_facility._model import Client, points_of, space_of
-from ocpkit_facility._space.arrays import Atlas
-from ocpkit_facility._space.nearest import Opened, nearest_open, open_site
+from ocpkit_facility._space.flat import FlatSpace
+from ocpkit_facility._space.nearest import OpenSites, nearest_open, open_site
 
 
-class _State(NamedTuple):
-    opened: Opened
+class _RoundingState(NamedTuple):
+    opened: OpenSites
     costs: Floats
     uniforms: Floats  # by site, or 0 until it is drawn
     savings: Floats
@@ -37,38 +37,38 @@ class BallRounding:
     def __init__(self, context: ocpkit.Context) -> None:
         space = self._space = space_of(context.setting)
         uniforms, savings = np.zeros((2, len(space.sites)))
-        self._state = _State(space.opened(), space.costs, uniforms, savings, np.zeros(0), 0)
+        self._state = _RoundingState(space.opened(), space.costs, uniforms, savings, np.zeros(0), 0)
         self._uniforms = Uniforms(context.rng)
 
     def pick_block(self, requests: Sequence[Client], x: Shares) -> Picks:
         pool = self._uniforms.ready(min(len(x.values), len(self._space.sites)))
         sites, distances = np.empty(len(requests), dtype=np.int64), np.empty(len(requests))
         state = self._state._replace(pool=pool)
-        _round_all(self._space.atlas, state, x, points_of(requests), sites, distances)
+        _round_all(self._space.flat, state, x, points_of(requests), sites, distances)
         self._state = state._replace(clients=state.clients + len(requests))
         return Picks(sites, distances)
 
 
 @portable
 def _round_all(
-    atlas: Atlas, state: _State, x: Shares, points: Ints, sites: Ints, distances: Floats
+    space: FlatSpace, state: _RoundingState, x: Shares, points: Ints, sites: Ints, distances: Floats
 ) -> None:
     for t in range(len(points)):
         fractional = 0.0
         for j in range(x.starts[t], x.starts[t + 1]):
             fractional += x.service_costs[j] * x.values[j]
-        sites[t], distances[t] = nearest_open(atlas, state.opened, points[t])
+        sites[t], distances[t] = nearest_open(space, state.opened, points[t])
         if distances[t] > 3 * fractional:
-            opening = _within(state, x, t, 2 * fractional)
+            opening = _choose_in_ball(state, x, t, 2 * fractional)
         else:
-            opening = _earned(state, x, t, distances[t])
+            opening = _credit_nearer(state, x, t, distances[t])
         if opening >= 0:
             sites[t], distances[t] = x.variables[opening], x.service_costs[opening]
             open_site(state.opened, sites[t])
 
 
 @helper
-def _within(state: _State, x: Shares, t: int, radius: float) -> int:
+def _choose_in_ball(state: _RoundingState, x: Shares, t: int, radius: float) -> int:
     """Choose an entry of the assignment that lies in the ball."""
     nearest, draws = math.inf, float(max(math.ceil(2 * math.log(state.clients + t + 1)), 1))
     for j in range(x.starts[t], x.starts[t + 1]):
@@ -89,7 +89,7 @@ def _within(state: _State, x: Shares, t: int, radius: float) -> int:
 
 
 @helper
-def _earned(state: _State, x: Shares, t: int, to_open: float) -> int:
+def _credit_nearer(state: _RoundingState, x: Shares, t: int, to_open: float) -> int:
     """Credit the nearer sites, and give the entry that is furthest past its price, or −1."""
     best, most = -1, -math.inf
     for j in range(x.starts[t], x.starts[t + 1]):

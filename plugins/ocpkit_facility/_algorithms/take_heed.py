@@ -25,11 +25,11 @@ class _Node:
     children: dict[int, "_Node"] = attrs.field(factory=dict)
     leaves: int = 0
     site: int = -1
-    lit: bool = False
+    has_open_site: bool = False
     potential: float = 0.0
 
 
-class _Tree:
+class _FrtTree:
     """The random tree of Fakcharoenphol, Rao and Talwar on all sites, grown along advised ones."""
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
@@ -42,8 +42,8 @@ class _Tree:
         apart = self._setting.between(site)[self._order]
         first = int(np.isfinite(apart).argmax())
         if first not in self._roots:
-            reach = self._setting.between(int(self._order[first]))
-            diameter = 2 * reach[np.isfinite(reach)].max()
+            from_root = self._setting.between(int(self._order[first]))
+            diameter = 2 * from_root[np.isfinite(from_root)].max()
             self._roots[first] = _Node(4 * 2.0 ** math.ceil(math.log2(diameter or 1)))
         path, nearest = [self._roots[first]], apart[apart > 0].min(initial=np.inf)
         while True:
@@ -59,10 +59,10 @@ class _Tree:
                 node.leaves += 1
         self.paths[site] = path
 
-    def pluck(self, site: int, cost: float) -> int | None:
+    def charge(self, site: int, cost: float) -> int | None:
         """Charge a client to its nearest advised site, and return any site that is to open."""
         path = self.paths[site]
-        depth = next((depth for depth, node in enumerate(path) if not node.lit), None)
+        depth = next((depth for depth, node in enumerate(path) if not node.has_open_site), None)
         if depth is None:
             return None
         if depth:
@@ -73,7 +73,7 @@ class _Tree:
         while node.children:
             node = max(node.children.values(), key=lambda child: child.leaves)
         for above in self.paths[node.site]:
-            above.lit = True
+            above.has_open_site = True
         return node.site
 
 
@@ -88,12 +88,12 @@ class TakeHeed(ocpkit.Algorithm):
 
     def start(self, context: ocpkit.Context) -> None:
         self._setting: Setting = context.setting
-        self._tree = _Tree(self._setting, context.rng)
+        self._tree = _FrtTree(self._setting, context.rng)
         self._advised: list[int] = []
         self._opened: list[int] = []
-        self._rival = None if self.alone else Meyerson()
-        if self._rival:
-            self._rival.start(context)
+        self._fallback = None if self.alone else Meyerson()
+        if self._fallback:
+            self._fallback.start(context)
         self._used: dict[int, set[int]] = defaultdict(set)
         self._paid = [0.0, 0.0]
 
@@ -106,14 +106,13 @@ class TakeHeed(ocpkit.Algorithm):
                 self._tree.add(site)
                 self._advised.append(site)
         near = self._advised[distances[self._advised].argmin()]
-        if (plucked := self._tree.pluck(near, setting.opening_costs[near])) is not None:
-            self._opened.append(plucked)
+        if (opening := self._tree.charge(near, setting.opening_costs[near])) is not None:
+            self._opened.append(opening)
         choices = [self._opened[distances[self._opened].argmin()]]
-        if self._rival:
-            choices.append(setting.index[self._rival.decide(request, row)])
+        if self._fallback:
+            choices.append(setting.index[self._fallback.decide(request, row)])
         for s, site in enumerate(choices):
-            self._paid[s] += distances[site] + setting.opening_costs[site] * (
-                site not in self._used[s]
-            )
+            is_new = site not in self._used[s]
+            self._paid[s] += distances[site] + setting.opening_costs[site] * is_new
             self._used[s].add(site)
         return setting.sites[choices[0] if self._paid[0] <= self._paid[1] else choices[-1]]

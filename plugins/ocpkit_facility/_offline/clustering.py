@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ocpkit.arrays import Floats, Ints, portable
-from ocpkit_facility._offline.pairs import Demand, Pairs, gathered, own_sites
+from ocpkit_facility._offline.pairs import Demand, Pairs, list_pairs, own_sites
 from ocpkit_facility._space.space import Space
 
 _MOST_PAIRS = 400_000
@@ -17,7 +17,7 @@ def centres(space: Space, sample: Sequence[int], weight: int, free: Sequence[int
     counts, opened = Counter(sample), space.opened(free).ranks
     points, weights = np.array(list(counts.items()), dtype=np.int64).T.copy()
     demand = Demand(points, weights * float(weight), np.where(opened, 0.0, space.costs))
-    pairs = gathered(space, demand, np.full(len(points), max(_MOST_PAIRS // len(points), 2)))
+    pairs = list_pairs(space, demand, np.full(len(points), max(_MOST_PAIRS // len(points), 2)))
     used, gains = np.empty(len(points), dtype=np.int64), np.empty(len(opened))
     while _move(pairs, demand.opening_costs, opened, used, gains):
         pass

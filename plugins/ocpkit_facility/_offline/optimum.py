@@ -6,9 +6,9 @@ import numpy as np
 
 from ocpkit.arrays import Floats, Ints, clock, expect
 from ocpkit.offline import Bounds, Optimum, Program, minimize
-from ocpkit_facility._offline.pairs import Demand, Pairs, gathered, own_sites
-from ocpkit_facility._offline.prices import Climb, ascended
-from ocpkit_facility._offline.swaps import Swaps
+from ocpkit_facility._offline.pairs import Demand, Pairs, list_pairs, own_sites
+from ocpkit_facility._offline.prices import VolumeAlgorithm, dual_ascent
+from ocpkit_facility._offline.swaps import SwapSearch
 from ocpkit_facility._space.metrics import Array
 from ocpkit_facility._space.space import Space
 
@@ -24,46 +24,45 @@ def optimum(space: Space, points: Ints, time_limit: float, *, relaxation: bool =
     distinct, counts = np.unique(points, return_counts=True)
     demand, start = Demand(distinct, counts.astype(float), space.costs), clock()
     expect(2e-3 * len(distinct))
-    first, prices = _listed(space, demand, time_limit, start + 0.4 * time_limit)
-    climb, best = Climb(first, space.costs, prices), _Best(space, demand)
-    pairs = _closed_in(first, climb, best, start + 0.95 * time_limit)
-    known = Bounds(climb.lower, best.cost)
-    if _fits(pairs, left := start + time_limit - clock()):
+    first, prices = _pairs_for(space, demand, time_limit, start + 0.4 * time_limit)
+    dual, best = VolumeAlgorithm(first, space.costs, prices), _BestSolution(space, demand)
+    pairs = _narrow_gap(first, dual, best, start + 0.95 * time_limit)
+    known = Bounds(dual.lower, best.cost)
+    if _solvable(pairs, left := start + time_limit - clock()):
         known, values = minimize(_program(pairs, space.costs), known, left)
         if values is not None:
             used = np.full(len(distinct), -1)
             taken = np.flatnonzero(values[pairs.sites] > 0.5)[::-1]
             used[pairs.clients[taken]] = pairs.sites[taken]
             best.offer(used)
-    bounds, lp = Bounds(known.lower, best.cost), Bounds(climb.lower, best.cost)
+    bounds, lp = Bounds(known.lower, best.cost), Bounds(dual.lower, best.cost)
     if relaxation:
-        lp = _linear(
-            first, climb, space.costs, lp, min(start + time_limit - clock(), time_limit / 4)
-        )
+        seconds = min(start + time_limit - clock(), time_limit / 4)
+        lp = _lp_bounds(first, dual, space.costs, lp, seconds)
     return Optimum(bounds, {space.sites[site]: 1.0 for site in best.sites.tolist()}, lp)
 
 
-def _fits(pairs: Pairs, seconds: float) -> bool:
+def _solvable(pairs: Pairs, seconds: float) -> bool:
     return len(pairs.costs) <= _SOLVER_PAIRS_A_SECOND * seconds
 
 
-def _listed(space: Space, demand: Demand, limit: float, deadline: float) -> tuple[Pairs, Floats]:
+def _pairs_for(space: Space, demand: Demand, limit: float, deadline: float) -> tuple[Pairs, Floats]:
     """Give more pairs to the clients whose prices rise to their last, while there is room."""
     clients = len(demand.points)
     most = int(min(max(_PAIRS_A_SECOND * limit, _ALL_PAIRS), _MOST_PAIRS))
-    rooms = np.full(clients, min(max(_ALL_PAIRS // clients, 12), max(most // clients, 1)))
-    pairs = gathered(space, demand, rooms)
+    quotas = np.full(clients, min(max(_ALL_PAIRS // clients, 12), max(most // clients, 1)))
+    pairs = list_pairs(space, demand, quotas)
     while True:
-        prices = ascended(pairs, space.costs)
+        prices = dual_ascent(pairs, space.costs)
         short = pairs.is_cut & (pairs.alone < _HEADROOM * prices + 1e-300)
-        growth = min(1 + (most - len(pairs.costs)) / max(rooms[short].sum(), 1), 2.0)
+        growth = min(1 + (most - len(pairs.costs)) / max(quotas[short].sum(), 1), 2.0)
         if not short.any() or growth < 1.2 or clock() > deadline:
             return pairs, prices
-        rooms[short] = np.ceil(rooms[short] * growth)
-        pairs = gathered(space, demand, rooms * short, pairs)
+        quotas[short] = np.ceil(quotas[short] * growth)
+        pairs = list_pairs(space, demand, quotas * short, pairs)
 
 
-class _Best:
+class _BestSolution:
     """The best solution so far, priced by true distances."""
 
     def __init__(self, space: Space, demand: Demand) -> None:
@@ -80,13 +79,13 @@ class _Best:
             distances = np.asarray(space.nearest(points[unknown], space.opened(sites))[1])
             paid[unknown], before = weights[unknown] * distances, len(sites)
             # One who would do better alone opens its site, and others may gain from that too.
-            dear = np.flatnonzero((used < 0) & (paid > costs.min()))
-            dear = dear[np.argsort(-paid[dear])][:_MOST_ALONE]
-            own, distances = map(np.asarray, own_sites(space, self._demand, dear))
-            alone = weights[dear] * distances + costs[own]
-            for i in np.flatnonzero(alone < paid[dear]).tolist():
-                way = space.nearest(points[dear[i : i + 1]], space.opened(sites))[1]
-                if alone[i] < weights[dear[i]] * np.asarray(way)[0]:
+            costly = np.flatnonzero((used < 0) & (paid > costs.min()))
+            costly = costly[np.argsort(-paid[costly])][:_MOST_ALONE]
+            own, distances = map(np.asarray, own_sites(space, self._demand, costly))
+            alone = weights[costly] * distances + costs[own]
+            for i in np.flatnonzero(alone < paid[costly]).tolist():
+                way = space.nearest(points[costly[i : i + 1]], space.opened(sites))[1]
+                if alone[i] < weights[costly[i]] * np.asarray(way)[0]:
                     sites.append(int(own[i]))
             if len(sites) == before:
                 break
@@ -95,23 +94,25 @@ class _Best:
             self.sites, self.cost = np.array(sites, dtype=np.int64), cost
 
 
-def _closed_in(pairs: Pairs, climb: Climb, best: _Best, deadline: float) -> Pairs:
+def _narrow_gap(pairs: Pairs, dual: VolumeAlgorithm, best: _BestSolution, deadline: float) -> Pairs:
     """Take turns at the solution and the bound. Give the pairs that a better one could use."""
     costs, rng = best.opening_costs, np.random.default_rng(0)
-    swaps, stalls = Swaps(pairs, costs), 0
+    swaps, stalls = SwapSearch(pairs, costs), 0
     for _ in range(_ROUNDS):
-        tried = np.argsort(climb.reduced - climb.shares * costs, kind="stable")
-        opened = climb.shares > rng.uniform(0.2, 0.8, len(costs))
+        tried = np.argsort(dual.reduced - dual.shares * costs, kind="stable")
+        opened = dual.shares > rng.uniform(0.2, 0.8, len(costs))
         best.offer(*swaps.improved(opened, tried, deadline))
-        before = climb.lower
+        before = dual.lower
         for _ in range(_STEPS):
-            if clock() > deadline or Bounds(climb.lower, best.cost).exact:
+            if clock() > deadline or Bounds(dual.lower, best.cost).exact:
                 return pairs
-            climb.step(pairs, best.cost)
-        stalls += climb.lower - before < 0.1 * (best.cost - climb.lower)
-        if stalls > 1 and _fits(left := climb.useful(pairs, best.cost), (deadline - clock()) / 10):
-            return left
-    return climb.useful(pairs, best.cost)
+            dual.step(pairs, best.cost)
+        stalls += dual.lower - before < 0.1 * (best.cost - dual.lower)
+        if stalls > 1:
+            left = dual.useful(pairs, best.cost)
+            if _solvable(left, (deadline - clock()) / 10):
+                return left
+    return dual.useful(pairs, best.cost)
 
 
 def _program(pairs: Pairs, opening_costs: Floats) -> Program:
@@ -121,20 +122,22 @@ def _program(pairs: Pairs, opening_costs: Floats) -> Program:
     served = program.constraints(len(pairs.alone), 1, 1)
     program.set(served[pairs.clients], x)
     program.set(served, program.variables(pairs.alone, integral=False))
-    boxes = program.constraints(len(x), upper=0)
-    program.set(boxes, x)
-    program.set(boxes, y[pairs.sites], -1)
+    only_if_open = program.constraints(len(x), upper=0)
+    program.set(only_if_open, x)
+    program.set(only_if_open, y[pairs.sites], -1)
     return program
 
 
-def _linear(pairs: Pairs, climb: Climb, costs: Floats, known: Bounds, seconds: float) -> Bounds:
+def _lp_bounds(
+    pairs: Pairs, dual: VolumeAlgorithm, costs: Floats, known: Bounds, seconds: float
+) -> Bounds:
     """Solve the relaxation with each client cut a little above its price, which only lowers it.
 
     Its open mass, with every client served from the nearest, bounds the whole one from above.
     """
-    alone = np.minimum(pairs.alone, _HEADROOM * climb.prices)
+    alone = np.minimum(pairs.alone, _HEADROOM * dual.prices)
     core = pairs.only(pairs.costs < alone[pairs.clients])._replace(alone=alone)
-    if known.exact or not _fits(core, seconds):
+    if known.exact or not _solvable(core, seconds):
         return known
     found, values = minimize(_program(core, costs), known, seconds, relax=True)
     if values is None:

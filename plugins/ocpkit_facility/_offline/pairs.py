@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocpkit.arrays import Floats, Ints, Picks, portable
-from ocpkit_facility._space.arrays import Atlas
+from ocpkit_facility._space.flat import FlatSpace
 from ocpkit_facility._space.metrics import Array
-from ocpkit_facility._space.nearest import cheapest, nth
+from ocpkit_facility._space.nearest import cheapest_site, nth_nearest
 from ocpkit_facility._space.space import Space
 
 
@@ -48,32 +48,31 @@ def empty_pairs(clients: int, room: int) -> Pairs:
     return Pairs(starts, np.empty(room, np.int32), np.empty(room), np.zeros(clients), is_cut)
 
 
-def gathered(space: Space, demand: Demand, rooms: Array, known: Pairs | None = None) -> Pairs:
-    """List up to `rooms` pairs for each client. One with a room of 0 keeps those that it has."""
-    known = known or empty_pairs(len(rooms), 0)
-    room = np.where(rooms > 0, np.minimum(rooms, len(space.sites)), np.diff(known.starts)).sum()
-    pairs = empty_pairs(len(rooms), int(room))
-    _gather(space.atlas, demand, rooms.astype(np.int64), known, pairs)
-    return pairs._replace(
-        sites=pairs.sites[: pairs.starts[-1]], costs=pairs.costs[: pairs.starts[-1]]
-    )
+def list_pairs(space: Space, demand: Demand, quotas: Array, known: Pairs | None = None) -> Pairs:
+    """List up to `quotas` pairs for each client. One with a room of 0 keeps those that it has."""
+    known = known or empty_pairs(len(quotas), 0)
+    room = np.where(quotas > 0, np.minimum(quotas, len(space.sites)), np.diff(known.starts)).sum()
+    pairs = empty_pairs(len(quotas), int(room))
+    _fill_pairs(space.flat, demand, quotas.astype(np.int64), known, pairs)
+    end = pairs.starts[-1]
+    return pairs._replace(sites=pairs.sites[:end], costs=pairs.costs[:end])
 
 
 @portable
-def _gather(atlas: Atlas, demand: Demand, rooms: Ints, known: Pairs, pairs: Pairs) -> None:
-    for j in range(len(rooms)):
+def _fill_pairs(space: FlatSpace, demand: Demand, quotas: Ints, known: Pairs, pairs: Pairs) -> None:
+    for j in range(len(quotas)):
         first = at = pairs.starts[j]
         alone, is_cut = math.inf, False
-        if not rooms[j]:
+        if not quotas[j]:
             alone, is_cut = known.alone[j], known.is_cut[j]
             for k in range(known.starts[j], known.starts[j + 1]):
                 pairs.sites[at], pairs.costs[at], at = known.sites[k], known.costs[k], at + 1
-        while rooms[j]:
-            site, distance = nth(atlas, demand.points[j], at - first)
+        while quotas[j]:
+            site, distance = nth_nearest(space, demand.points[j], at - first)
             cost = demand.weights[j] * distance
             if cost >= alone:
                 break
-            if at - first == rooms[j]:
+            if at - first == quotas[j]:
                 alone, is_cut = cost, True
                 break
             pairs.sites[at], pairs.costs[at], at = site, cost, at + 1
@@ -86,14 +85,15 @@ def _gather(atlas: Atlas, demand: Demand, rooms: Ints, known: Pairs, pairs: Pair
 def own_sites(space: Space, demand: Demand, clients: Array) -> Picks:
     """Give the site that each of these clients opens if it goes alone."""
     sites, distances = np.empty(len(clients), dtype=np.int64), np.empty(len(clients))
-    _own_sites(space.atlas, demand, float(demand.opening_costs.min()), clients, sites, distances)
+    chosen = demand._replace(points=demand.points[clients], weights=demand.weights[clients])
+    _own_sites(space.flat, chosen, float(demand.opening_costs.min()), sites, distances)
     return Picks(sites, distances)
 
 
 @portable
 def _own_sites(
-    atlas: Atlas, demand: Demand, least_cost: float, clients: Ints, sites: Ints, distances: Floats
+    space: FlatSpace, demand: Demand, least_cost: float, sites: Ints, distances: Floats
 ) -> None:
-    for i in range(len(clients)):
-        point, weight = demand.points[clients[i]], demand.weights[clients[i]]
-        sites[i], distances[i] = cheapest(atlas, point, weight, demand.opening_costs, least_cost)
+    points, weights, costs = demand
+    for j in range(len(points)):
+        sites[j], distances[j] = cheapest_site(space, points[j], weights[j], costs, least_cost)

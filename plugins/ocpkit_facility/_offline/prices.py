@@ -13,7 +13,7 @@ _BLEND = 0.1
 """The weight of the latest subgradient in the direction."""
 
 
-def ascended(pairs: Pairs, opening_costs: Floats) -> Floats:
+def dual_ascent(pairs: Pairs, opening_costs: Floats) -> Floats:
     """Raise the prices in turns, until each client has paid for a site (Erlenkotter, 1978)."""
     prices, slack = np.zeros(len(pairs.alone)), opening_costs.copy()
     levels = np.zeros(len(prices), dtype=np.int64)
@@ -43,7 +43,7 @@ def _ascend(pairs: Pairs, prices: Floats, slack: Floats, levels: Ints) -> bool:
 
 
 @portable
-def _relax(pairs: Pairs, prices: Floats, reduced: Floats, unserved: Floats) -> None:
+def _lagrangian(pairs: Pairs, prices: Floats, reduced: Floats, unserved: Floats) -> None:
     for j in range(len(prices)):
         for k in range(pairs.starts[j], pairs.starts[j + 1]):
             if pairs.costs[k] >= prices[j]:
@@ -58,32 +58,32 @@ def _relax(pairs: Pairs, prices: Floats, reduced: Floats, unserved: Floats) -> N
         unserved[j] = 1 - max(served, int(prices[j] >= pairs.alone[j]))
 
 
-class Climb:
+class VolumeAlgorithm:
     """Deflected subgradient steps from the best prices so far: the volume algorithm.
 
     `shares` is how often each site has been open of late.
     """
 
     def __init__(self, pairs: Pairs, opening_costs: Floats, prices: Floats) -> None:
-        self._costs, self._stride = opening_costs, 0.3
+        self._costs, self._step_size = opening_costs, 0.3
         self.prices = prices
-        self.lower, self.reduced, self._direction = self._relaxed(pairs, prices)
+        self.lower, self.reduced, self._direction = self._evaluate(pairs, prices)
         self.shares = (self.reduced < 0).astype(float)
 
-    def _relaxed(self, pairs: Pairs, prices: Floats) -> tuple[float, Floats, Floats]:
+    def _evaluate(self, pairs: Pairs, prices: Floats) -> tuple[float, Floats, Floats]:
         reduced, unserved = self._costs.copy(), np.empty(len(prices))
-        _relax(pairs, prices, reduced, unserved)
+        _lagrangian(pairs, prices, reduced, unserved)
         return float(prices.sum() + np.minimum(reduced, 0).sum()), reduced, unserved
 
     def step(self, pairs: Pairs, upper: float) -> None:
         direction = self._direction
         length = max(float((direction * direction).sum()), 1e-12)
-        prices = self.prices + self._stride * (upper - self.lower) / length * direction
+        prices = self.prices + self._step_size * (upper - self.lower) / length * direction
         prices = np.clip(prices, 0, pairs.alone)
-        bound, reduced, unserved = self._relaxed(pairs, prices)
+        bound, reduced, unserved = self._evaluate(pairs, prices)
         self._direction = direction + _BLEND * (unserved - direction)
         self.shares += _BLEND * ((reduced < 0) - self.shares)
-        self._stride *= 1.2 if bound > self.lower else 0.95
+        self._step_size *= 1.2 if bound > self.lower else 0.95
         if bound > self.lower:
             self.lower, self.prices, self.reduced = bound, prices, reduced
 

@@ -12,7 +12,7 @@ from ocpkit.arrays import Floats, Ints, clock, helper, portable
 from ocpkit_facility._offline.pairs import Pairs
 from ocpkit_facility._space.metrics import Array
 
-_BEYOND = 1.3
+_CUT_FACTOR = 1.3
 """A client that is cut is taken to find a site at this multiple of its last cost."""
 
 
@@ -22,7 +22,7 @@ class _BySite(NamedTuple):
     costs: Floats
 
 
-class _State(NamedTuple):
+class _SwapState(NamedTuple):
     opening_costs: Floats
     opened: NDArray[np.bool_]
     used: Ints  # by client: its site, or the number of sites if it goes alone
@@ -33,9 +33,9 @@ class _State(NamedTuple):
     touched: Ints
 
 
-class Swaps:
+class SwapSearch:
     def __init__(self, pairs: Pairs, opening_costs: Floats) -> None:
-        self._pairs = pairs._replace(alone=pairs.alone * np.where(pairs.is_cut, _BEYOND, 1))
+        self._pairs = pairs._replace(alone=pairs.alone * np.where(pairs.is_cut, _CUT_FACTOR, 1))
         starts = np.zeros(len(opening_costs) + 2, dtype=np.int64)
         self._by_site = _BySite(starts, np.empty_like(pairs.sites), np.empty_like(pairs.costs))
         _transpose(pairs, self._by_site)
@@ -47,7 +47,8 @@ class Swaps:
         paid, next_best = np.zeros((2, clients))
         losses, reliefs = np.zeros((2, sites + 1))
         used, touched = np.full(clients, sites), np.empty(sites + 1, dtype=np.int64)
-        state = _State(self._costs, opened.copy(), used, paid, next_best, losses, reliefs, touched)
+        opened = opened.copy()
+        state = _SwapState(self._costs, opened, used, paid, next_best, losses, reliefs, touched)
         while _sweep(self._pairs, self._by_site, state, tried) and clock() < deadline:
             pass
         return np.where(used < sites, used, -1), paid
@@ -68,7 +69,7 @@ def _transpose(pairs: Pairs, by_site: _BySite) -> None:
 
 
 @helper
-def _assign(pairs: Pairs, state: _State, j: int) -> None:
+def _assign(pairs: Pairs, state: _SwapState, j: int) -> None:
     state.losses[state.used[j]] -= state.next_best[j] - state.paid[j]
     used, paid, next_best = len(state.opened), pairs.alone[j], pairs.alone[j]
     for k in range(pairs.starts[j], pairs.starts[j + 1]):
@@ -82,7 +83,7 @@ def _assign(pairs: Pairs, state: _State, j: int) -> None:
 
 
 @helper
-def _flip(pairs: Pairs, by_site: _BySite, state: _State, site: int) -> None:
+def _flip(pairs: Pairs, by_site: _BySite, state: _SwapState, site: int) -> None:
     state.opened[site] = not state.opened[site]
     for k in range(by_site.starts[site], by_site.starts[site + 1]):
         if by_site.costs[k] <= state.next_best[by_site.clients[k]]:
@@ -90,7 +91,7 @@ def _flip(pairs: Pairs, by_site: _BySite, state: _State, site: int) -> None:
 
 
 @portable
-def _sweep(pairs: Pairs, by_site: _BySite, state: _State, tried: Ints) -> bool:
+def _sweep(pairs: Pairs, by_site: _BySite, state: _SwapState, tried: Ints) -> bool:
     costs, moved, least = state.opening_costs, False, 0.0
     for j in range(len(state.used)):
         _assign(pairs, state, j)

@@ -10,11 +10,11 @@ import numpy as np
 from ocpkit import InputError, Instance, LiveRun, datasets
 from ocpkit.files import Source
 from ocpkit_facility._model import Client, Clients, Setting, points_of, space_of
-from ocpkit_facility._planner.stored import numbers, restored, stored
+from ocpkit_facility._planner.stored import indices, space_from, space_record
 from ocpkit_facility._problem import Facility
-from ocpkit_facility._readers.lists import Labels
+from ocpkit_facility._readers.lists import LabelIndex
 from ocpkit_facility._readers.points import array_of_places, axes_among
-from ocpkit_facility._space.metrics import EARTH, STRAIGHT, Places
+from ocpkit_facility._space.metrics import EARTH, STRAIGHT, Coordinates
 from ocpkit_facility._space.space import Space
 
 _READING = ("site_attribute", "length", "ends", "layout")
@@ -62,11 +62,11 @@ class Planner:
         self._space, self._plan = space, plan
         self._expected = None if expected is None else int(expected)
         self._labels = space.labels = list(space.labels)
-        self._named = Labels(self._labels[:], "is not in the instance")
+        self._named = LabelIndex(self._labels[:], "is not in the instance")
         self._clients = Clients(space, np.arange(0))
         metric = space.metric
         self._point_at: dict[bytes, int] | None = None
-        if isinstance(metric, Places) and metric.form in (STRAIGHT, EARTH):
+        if isinstance(metric, Coordinates) and metric.formula in (STRAIGHT, EARTH):
             self._point_at = {own.tobytes(): point for point, own in enumerate(metric.xyz + 0.0)}
 
     def _prepared(self, points: Sequence[int]) -> tuple[Facility, Instance]:
@@ -74,9 +74,8 @@ class Planner:
         clients = attrs.evolve(self._clients, points=np.array(points, dtype=np.int64))
         costs = dict(zip(space.sites, space.costs.tolist(), strict=True))
         setting = Setting(space, None if plan is None else lambda _: plan)
-        return Facility(history=plan, expected_clients=self._expected), Instance(
-            clients, costs, setting
-        )
+        problem = Facility(history=plan, expected_clients=self._expected)
+        return problem, Instance(clients, costs, setting)
 
     def serve(self, client: object) -> Step:
         """Serve a node, a point by its id, or a pair of coordinates.
@@ -96,15 +95,15 @@ class Planner:
             if not np.isfinite(space.to_sites(point)).any():
                 raise InputError(f"client {given} reaches no site")
             return self._clients.at(point)
-        assert isinstance(space.metric, Places)
-        on_earth = space.metric.form == EARTH
+        assert isinstance(space.metric, Coordinates)
+        on_earth = space.metric.formula == EARTH
         if hasattr(given, "keys"):
             names = list(given.keys())
             if (axes := axes_among(source, names)) is None or axes.on_earth != on_earth:
                 raise InputError(f"a client needs {'lat and lon' if on_earth else 'x and y'}")
             given = [given[names[i]] for i in ((axes.y, axes.x) if on_earth else axes[:2])]  # type: ignore[index]
         place = array_of_places(Source([given]), [given], on_earth=on_earth)
-        key = (Places(place, space.metric.form).xyz + 0.0).tobytes()
+        key = (Coordinates(place, space.metric.formula).xyz + 0.0).tobytes()
         if key not in self._point_at:
             self._labels.append(tuple(place[0].tolist()))
             space.add_places(place)
@@ -130,17 +129,17 @@ class Planner:
         with self._run.lock:
             clients = points_of(self._run.requests)  # type: ignore[arg-type]
             own = {"expected_clients": self._expected, "plan": self._plan, "clients": clients}
-            self._run.save(path, own | stored(self._space))
+            self._run.save(path, own | space_record(self._space))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **advisers: object) -> "Planner":
         """Take up a saved planner. `predictors` and `baselines` that were objects come again."""
 
         def make(record: Mapping[str, object]) -> Planner:
-            planner, space = cls.__new__(cls), restored(record)
+            planner, space = cls.__new__(cls), space_from(record)
             plan = None if record["plan"] is None else LiveRun.labels(record["plan"])
             planner._start(space, plan, record["expected_clients"])
-            points = numbers(record["clients"], space.count, "clients")
+            points = indices(record["clients"], space.count, "clients")
             if (space.nearest(points, space.opened(range(len(space.sites))))[0] < 0).any():
                 raise InputError("one of its clients reaches no site")
             planner._run = LiveRun.resumed(*planner._prepared(points.tolist()), record, advisers)

@@ -6,24 +6,24 @@ import numpy as np
 
 from ocpkit import InputError, LiveRun
 from ocpkit_facility._readers.network import LARGEST
-from ocpkit_facility._space.metrics import GEO, Array, Metric, Places, Roads, Square
+from ocpkit_facility._space.metrics import GEO, Array, Coordinates, DistanceTable, Graph, Metric
 from ocpkit_facility._space.space import Space
 
 
-def stored(space: Space) -> dict[str, object]:
+def space_record(space: Space) -> dict[str, object]:
     metric = space.metric
     record: dict[str, object] = {"labels": list(space.labels), "sites": space.sites}
     record |= {"site_points": space.site_points, "opening_costs": space.costs}
-    if isinstance(metric, Places):
-        return record | {"form": metric.form, "coordinates": metric.xyz}
-    if isinstance(metric, Roads):
+    if isinstance(metric, Coordinates):
+        return record | {"form": metric.formula, "coordinates": metric.xyz}
+    if isinstance(metric, Graph):
         return record | {"edges": metric.edges, "dead_ends": metric.dead_ends}
-    return record | (
-        {"distances": metric.table} if isinstance(metric, Square) else {"table": metric}
-    )
+    if isinstance(metric, DistanceTable):
+        return record | {"distances": metric.table}
+    return record | {"table": metric}
 
 
-def numbers(values: object, below: int, what: str) -> Array:
+def indices(values: object, below: int, what: str) -> Array:
     """Compiled code checks no bounds, so a file's indices are checked here."""
     found = np.array(values, dtype=np.float64)
     if found.ndim != 1 or not ((found >= 0) & (found < below) & (found % 1 == 0)).all():
@@ -38,24 +38,24 @@ def _amounts(record: Mapping[str, object], key: str, *shape: int, least: float =
     return found
 
 
-def restored(record: Mapping[str, object]) -> Space:
+def space_from(record: Mapping[str, object]) -> Space:
     labels, sites = LiveRun.labels(record["labels"]), LiveRun.labels(record["sites"])
     count, costs = len(labels), _amounts(record, "opening_costs", len(sites))
-    points = numbers(record["site_points"], len(sites) if "table" in record else count, "sites")
+    points = indices(record["site_points"], len(sites) if "table" in record else count, "sites")
     if not 0 < len(sites) == len(set(sites)) == len(points) == len(set(points.tolist())):
         raise InputError("its sites and their points do not match")
     metric: Metric | Array
     if "coordinates" in record:
-        metric = Places(np.zeros((0, 2)), int(numbers([record["form"]], GEO + 1, "distances")[0]))
+        formula = int(indices([record["form"]], GEO + 1, "distances")[0])
+        metric = Coordinates(np.zeros((0, 2)), formula)
         metric.xyz = _amounts(record, "coordinates", count, 3, least=-LARGEST)
     elif "edges" in record:
         edges = _amounts(record, "edges", -1, 3)
-        numbers(edges[:, :2].ravel(), count, "edges")
-        metric = Roads(
-            count, edges, np.unique(numbers(record["dead_ends"], count, "nodes")).tolist()
-        )
+        indices(edges[:, :2].ravel(), count, "edges")
+        dead_ends = np.unique(indices(record["dead_ends"], count, "nodes")).tolist()
+        metric = Graph(count, edges, dead_ends)
     elif "distances" in record:
-        metric = Square(_amounts(record, "distances", count, count))
+        metric = DistanceTable(_amounts(record, "distances", count, count))
     else:
         metric = _amounts(record, "table", count, len(sites))
     return Space(sites, costs, points, labels, metric)

@@ -16,7 +16,7 @@ from ocpkit_facility._readers import (
     warehouses,
 )
 from ocpkit_facility._readers.network import Network
-from ocpkit_facility._readers.points import Hints
+from ocpkit_facility._readers.points import ReadOptions
 
 _FORMATS = {
     "graphml": graph_files.read_graphml,
@@ -44,31 +44,31 @@ _BY_START = {
 }
 
 
-def read_network(source: Source, hints: Hints) -> Network:
-    network = _read(source, hints)
+def read_network(source: Source, options: ReadOptions) -> Network:
+    network = _read(source, options)
     source.warn_of_lookalikes(**{"points" if network.edges is None else "nodes": network.labels})
     return network
 
 
-def _read(source: Source, hints: Hints) -> Network:
+def _read(source: Source, options: ReadOptions) -> Network:
     if source.path is None:
         if hasattr(source.data, "is_multigraph"):
-            return graphs.from_networkx(source, source.data, hints.length, "networkx graph")
-        if hints.layout == "distances":
+            return graphs.from_networkx(source, source.data, options.length, "networkx graph")
+        if options.layout == "distances":
             return distances.distances_in_memory(source)
-        return points.points_in_memory(source, hints)
-    layout = hints.layout or _detected(source, hints)
+        return points.points_in_memory(source, options)
+    layout = options.layout or _detected(source, options)
     if layout in _FORMATS:
-        return _FORMATS[layout](source, hints.length)
+        return _FORMATS[layout](source, options.length)
     if layout == "geojson" or geojson.looks_like_json(source):
         record = source.json()
-        if layout != hints.layout and graph_files.is_node_link(record):
-            return graph_files.from_node_link(source, record, hints.length)
-        return geojson.from_json(source, record, hints)
-    return edge_lists.read_table(source, hints)
+        if layout != options.layout and graph_files.is_node_link(record):
+            return graph_files.from_node_link(source, record, options.length)
+        return geojson.from_json(source, record, options)
+    return edge_lists.read_table(source, options)
 
 
-def _detected(source: Source, hints: Hints) -> str | None:
+def _detected(source: Source, options: ReadOptions) -> str | None:
     """Name the format, or return None for a table of edges or points."""
     lines = [line.strip() for line in (source.peek_text() or "").split("\n")]
     lines = [line for line in lines if line and not line.startswith(("#", "~"))]
@@ -78,7 +78,7 @@ def _detected(source: Source, hints: Hints) -> str | None:
             return layout
     if numbered_graphs.looks_like_dimacs(lines):
         return "dimacs"
-    if hints.ends or edge_lists.looks_like_networkx(start):
+    if options.ends or edge_lists.looks_like_networkx(start):
         return None
     if distances.looks_like_distances(source):
         return "distances"

@@ -9,15 +9,15 @@ import numpy as np
 
 from ocpkit.files import Source, amount_fault
 from ocpkit_facility._readers.graphs import Edge, from_parts
-from ocpkit_facility._readers.network import LARGEST, Costs, Network
-from ocpkit_facility._space.metrics import Array, Square
+from ocpkit_facility._readers.network import LARGEST, CostTable, Network, as_floats
+from ocpkit_facility._space.metrics import Array, DistanceTable
 
 _NUMBER = re.compile(r"[-+]?[.,]?\d[-+.,\deE]*")
 _ZERO = re.compile(r"0*([.,]0*)?(e[-+]?\d+)?|-", re.I)
 _NOTHING = ("", "-", "na", "nan", "n/a")
 
 
-class _Frame(NamedTuple):
+class _TableShape(NamedTuple):
     """The columns' names, whether the rows have names, and where the numbers start."""
 
     heads: list[str] | None
@@ -25,7 +25,7 @@ class _Frame(NamedTuple):
     top: int
 
 
-def _frame(rows: Sequence[list[str]], *, named: bool = False) -> _Frame:
+def _shape_of(rows: Sequence[list[str]], *, named: bool = False) -> _TableShape:
     top = 0
     while top < len(rows) - 2 and not any(rows[top][1:]) and not _ZERO.fullmatch(rows[top][0]):
         if len(rows[top]) == 1 or " " in rows[top][0]:  # A title, or the number of points.
@@ -40,11 +40,12 @@ def _frame(rows: Sequence[list[str]], *, named: bool = False) -> _Frame:
     blank = first[0] == "" and (listed or not all(map(_NUMBER.fullmatch, firsts)))
     shifted = bool(body) and len(_trimmed(body[-1])) == len(first) + 1 and firsts == first
     if not (named or wordy or blank or shifted or numbered):
-        return _Frame(None, not _NUMBER.fullmatch(first[0] or "0") and first[0] != "-", top)
+        return _TableShape(None, not _NUMBER.fullmatch(first[0] or "0") and first[0] != "-", top)
     labelled = listed or first[0] == "" or not all(_NUMBER.fullmatch(c or "0") for c in firsts)
     labelled = labelled and not numbered
     corner = labelled and max(map(len, map(_trimmed, body)), default=0) <= len(first)
-    return _Frame(first[1:] if corner and first[0] not in firsts[:1] else first, labelled, top + 1)
+    heads = first[1:] if corner and first[0] not in firsts[:1] else first
+    return _TableShape(heads, labelled, top + 1)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -55,7 +56,7 @@ def looks_like_distances(source: Source) -> bool:
     """It is square, with nothing on its diagonal."""
     if len(rows := source.peek_rows()) < 3:
         return False
-    heads, labelled, top = _frame(rows)
+    heads, labelled, top = _shape_of(rows)
     body = [row[labelled:] for row in rows[top:]]
     count = len(heads) if heads else max(len(_trimmed(row)) for row in body)
     is_whole = len(rows) < 250 and len(source.peek()) < 1 << 20
@@ -69,7 +70,7 @@ def looks_like_distances(source: Source) -> bool:
     else:
         square = len(body) > 2 and all(_ZERO.fullmatch(_at(body, i, i)) for i in range(len(body)))
     if square and _are_numbers(body):
-        _question(source, body, bare=not (heads or labelled))
+        _refuse_if_ambiguous(source, body, bare=not (heads or labelled))
         return True
     return False
 
@@ -78,7 +79,7 @@ def _at(body: Sequence[list[str]], row: int, column: int) -> str:
     return body[row][column] if column < len(body[row]) else ""
 
 
-def _question(source: Source, body: Sequence[list[str]], *, bare: bool) -> None:
+def _refuse_if_ambiguous(source: Source, body: Sequence[list[str]], *, bare: bool) -> None:
     pairs = [(_at(body, i, j), _at(body, j, i)) for i in range(len(body)) for j in range(i)]
     zeros = [(bool(_ZERO.fullmatch(a)), bool(_ZERO.fullmatch(b))) for a, b in pairs]
     is_triangle = any(all(pair[side] for pair in zeros) for side in (0, 1))
@@ -100,15 +101,12 @@ def _read(source: Source) -> tuple[list[str] | None, list[str] | None, Array]:
     table = source.table(ragged=True, is_data=lambda cells: True)
     rows = [(1, table.names)] * bool(table.names) + list(table.rows())
     numbered = [(line, cells) for line, cells in rows if cells]
-    heads, labelled, top = _frame([cells for _, cells in numbered], named=bool(table.names))
+    heads, labelled, top = _shape_of([cells for _, cells in numbered], named=bool(table.names))
     if not (body := numbered[top:]):
         raise source.error("it has a header and no data")
     widest = max(len(_trimmed(cells)) for _, cells in body) - labelled
-    width = (
-        len(heads)
-        if heads
-        else widest + (widest == len(body) - 1 and not _trimmed(body[-1][1])[widest:])
-    )
+    lacks_diagonal = widest == len(body) - 1 and not _trimmed(body[-1][1])[widest:]
+    width = len(heads) if heads else widest + lacks_diagonal
     if len(body) * width > 4 * sum(len(cells) for _, cells in body) or not width:
         raise source.error("its rows are too short for a table of distances")
     values = np.full((len(body), width), np.nan)
@@ -127,10 +125,7 @@ def read_distances(source: Source, length: str | None) -> Network:
 
 def distances_in_memory(source: Source) -> Network:
     data = source.data
-    try:
-        table = np.array(data, dtype=np.float64)
-    except (TypeError, ValueError):
-        table = np.zeros(0)
+    table = as_floats(data)
     if table.ndim != 2 or not table.size:
         raise source.error("expected a table of distances, with a client a row")
     axes = [list(axis) for axis in getattr(data, "axes", map(range, table.shape))]
@@ -180,12 +175,11 @@ def from_table(
         np.fill_diagonal(table, np.nan_to_num(table.diagonal(), posinf=0))
     for row, column in np.argwhere(~((table >= 0) & (table <= LARGEST)))[:1]:
         value = table[row, column]
-        cause = (
-            "missing" if math.isnan(value) else f"{value:g}; {amount_fault(value, most=LARGEST)}"
-        )
+        fault = amount_fault(value, most=LARGEST)
+        cause = "missing" if math.isnan(value) else f"{value:g}; {fault}"
         hint = "" if value < 0 else "; pass --layout adjacency if it means no edge"
         raise source.error(f"the distance is {cause}{hint}", f"{rows[row]} to {columns[column]}")
     if rows is columns and (table == table.T).all() and not table.diagonal().any():
-        return Network(rows, f"{kind}, {len(rows):,} points", rule=Square(table))
+        return Network(rows, f"{kind}, {len(rows):,} points", own_metric=DistanceTable(table))
     read_as = f"{kind}, from {len(rows):,} clients in rows to {len(columns):,} sites in columns"
-    return Network(rows, read_as, table=Costs(table, Network(columns, "")))
+    return Network(rows, read_as, table=CostTable(table, Network(columns, "")))

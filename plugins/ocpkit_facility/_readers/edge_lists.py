@@ -9,8 +9,8 @@ from collections.abc import Collection, Sequence
 from ocpkit.files import Source, Table, folded, words_of
 from ocpkit_facility._readers.graphs import LENGTH_NAMES, UNIT_LENGTHS, Edge, from_parts
 from ocpkit_facility._readers.network import Network
-from ocpkit_facility._readers.points import POINT_NAMES, Hints, axes_among, read_points
-from ocpkit_facility._space.metrics import Roads
+from ocpkit_facility._readers.points import POINT_NAMES, ReadOptions, axes_among, read_points
+from ocpkit_facility._space.metrics import Graph
 
 _TAILS = ("source", "from", "u", "tail", "node1", "start", "init node", "origin", "src")
 _HEADS = ("target", "to", "v", "head", "node2", "end", "term node", "destination", "dst")
@@ -37,27 +37,27 @@ def looks_like_networkx(text: str) -> bool:
     return bool(match and (first[0] == "(" or (match[3] or "").startswith("{")))
 
 
-def read_table(source: Source, hints: Hints) -> Network:
-    layout, text = hints.layout, source.peek_text() or ""
+def read_table(source: Source, options: ReadOptions) -> Network:
+    layout, text = options.layout, source.peek_text() or ""
     if layout in (None, "edges") and looks_like_networkx(text):
-        return _read_networkx_edges(source, hints.length)
+        return _read_networkx_edges(source, options.length)
     if not layout and re.match(r"%\s*bip\s", text):
         raise source.error("its two columns number two kinds of node; give each node its own name")
-    chosen = [name for name in [hints.length, *(hints.ends or "").split(",")] if name]
+    chosen = [name for name in [options.length, *(options.ends or "").split(",")] if name]
     words = [name for name in chosen if not name.isdigit()]
     table = source.table([*_TAILS, *_HEADS, *LENGTH_NAMES, *POINT_NAMES, *words])
     if layout in ("points", "latlon"):
-        return read_points(source, table, hints)
-    ends = _chosen_ends(source, table, hints.ends) if hints.ends else _named_ends(table)
+        return read_points(source, table, options)
+    ends = _chosen_ends(source, table, options.ends) if options.ends else _named_ends(table)
     if not (layout or ends) and axes_among(source, table.names or []):
-        return read_points(source, table, hints)
+        return read_points(source, table, options)
     if table.width < 2:
         raise source.error("expected an edge list or points, but it has one column; see --layout")
     if ends:
-        return _read_edges(source, table, ends, hints.length)
+        return _read_edges(source, table, ends, options.length)
     ends = _first_columns(source, table, sure=bool(layout))
-    network = _read_edges(source, table, ends, hints.length)
-    if not layout and _is_a_heap(network):
+    network = _read_edges(source, table, ends, options.length)
+    if not layout and _is_fragmented(network):
         raise source.error(f"as edges its rows hardly join up; {_OTHERWISE}, or --ends")
     return network
 
@@ -86,14 +86,12 @@ def _named_ends(table: Table) -> list[int] | None:
     tails, heads = map(stems, _ENDS)
     pairs = [[tails[stem], heads[stem]] for stem in tails if stem in heads]
     # A distance table may well have the columns A and B.
-    return (
-        pairs[0]
-        if pairs and (len(pairs) > 1 or () not in tails or _meet(table, *pairs[0]))
-        else None
-    )
+    if pairs and (len(pairs) > 1 or () not in tails or _share_a_value(table, *pairs[0])):
+        return pairs[0]
+    return None
 
 
-def _meet(table: Table, first: int, second: int) -> bool:
+def _share_a_value(table: Table, first: int, second: int) -> bool:
     return not {row[first] for row in table.sample if first < len(row)}.isdisjoint(
         row[second] for row in table.sample if second < len(row)
     )
@@ -106,32 +104,30 @@ def _is_no_measure(table: Table, column: int) -> bool:
 
 def _first_columns(source: Source, table: Table, *, sure: bool) -> list[int]:
     columns = list(range(table.width))
-    if (
-        table.width - len(_lengths(table)) > 2
-        and _is_no_measure(table, 0)
-        and not _meet(table, 0, 1)
-    ):
+    has_spare_column = table.width - len(_lengths(table)) > 2
+    if has_spare_column and _is_no_measure(table, 0) and not _share_a_value(table, 0, 1):
         del columns[0]
     if sure:
         return columns[:2]
     cells = (cell for row in table.sample for cell in row[columns[0] : columns[0] + 2])
-    if any(re.fullmatch(r"-?\d*[.,]\d+(e[-+]?\d+)?|-\d+", cell, re.I) for cell in cells) or (
-        table.width > 3 and not table.names
-    ):
+    signed_or_fractional = r"-?\d*[.,]\d+(e[-+]?\d+)?|-\d+"
+    like_points = any(re.fullmatch(signed_or_fractional, cell, re.I) for cell in cells)
+    if like_points or (table.width > 3 and not table.names):
         raise source.error(f"it could be points or edges; {_OTHERWISE}")
     rest = [column for column in columns if column not in _lengths(table)][:30]
     numbers_rows = len({(*row, "")[columns[0]] for row in table.sample}) == len(table.sample) > 2
-    if table.names and (numbers_rows or table.width > 3) and not _meet(table, *columns[:2]):
-        for pair in (p for p in itertools.combinations(rest, 2) if _meet(table, *p)):
+    is_doubtful = table.names and (numbers_rows or table.width > 3)
+    if is_doubtful and not _share_a_value(table, *columns[:2]):
+        for pair in (p for p in itertools.combinations(rest, 2) if _share_a_value(table, *p)):
             listing = " and ".join(map(table.label, pair))
             raise source.error(f"the edges' ends may be in columns {listing}; choose with --ends")
     return columns[:2]
 
 
-def _is_a_heap(network: Network) -> bool:
+def _is_fragmented(network: Network) -> bool:
     """Rows that are no edges make a graph of many small parts."""
     edges = network.edges or ()
-    parts = Roads(len(network.labels), edges).count_parts()
+    parts = Graph(len(network.labels), edges).count_parts()
     tails, heads = ({edge[end] for edge in edges} for end in (0, 1))
     numbers_rows = len(tails) == len(edges) and 2 * len(heads - tails) > len(heads)
     return len(edges) > 2 and parts > 1 and (2 * parts > len(edges) or numbers_rows)
@@ -150,9 +146,8 @@ def _read_edges(source: Source, table: Table, ends: Sequence[int], length: str |
     else:
         others = [c for c in range(table.width) if c not in ends and not _is_no_measure(table, c)]
         chosen = [column for column in _lengths(table) if column not in ends] or others
-        if len(chosen) > 1 or (
-            chosen and table.names and folded(table.names[chosen[0]]) in _NO_LENGTH
-        ):
+        is_no_length = chosen and table.names and folded(table.names[chosen[0]]) in _NO_LENGTH
+        if len(chosen) > 1 or is_no_length:
             raise source.error(
                 f"the lengths could be in column {' or '.join(map(table.label, chosen[:12]))}; "
                 f"choose with --length ({UNIT_LENGTHS} counts edges), or see --layout"

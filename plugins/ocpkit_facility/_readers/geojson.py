@@ -9,9 +9,9 @@ import numpy as np
 from ocpkit.files import Source
 from ocpkit_facility._readers.network import Network
 from ocpkit_facility._readers.points import (
-    Hints,
+    ReadOptions,
     axes_among,
-    fault_in,
+    checked_place,
     id_among,
     labelled_points,
 )
@@ -23,27 +23,25 @@ def looks_like_json(source: Source) -> bool:
     return bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', source.peek_text() or ""))
 
 
-def from_json(source: Source, record: object, hints: Hints) -> Network:
+def from_json(source: Source, record: object, options: ReadOptions) -> Network:
     if isinstance(record, dict):
         # Old GeoJSON may name a projection, whose coordinates lie in a plane.
         crs = json.dumps(record.get("crs") or "CRS84")
         on_earth = bool(re.search(r"CRS:?8[34]|:(4326|4258|4269)\b", crs))
         found, kind = list(_features(source, record)), "GeoJSON"
     else:
-        on_earth, found = _listed(source, record if isinstance(record, list) else [], hints)
+        on_earth, found = _listed(source, record if isinstance(record, list) else [], options)
         kind = "JSON"
     if not found:
         raise source.error("it holds no points")
-    on_earth = on_earth and hints.layout != "points"
+    on_earth = on_earth and options.layout != "points"
     places = []
     for position, (pair, _) in enumerate(found, 1):
         place = f"point {position}"
         if not isinstance(pair, list) or len(pair) not in (2, 3, 4):
             raise source.error("expected two coordinates", place)
         x, y = (source.number(str(value), "the coordinate", place) for value in pair[:2])
-        if cause := fault_in(x, y, on_earth=on_earth):
-            raise source.error(cause, place)
-        places.append((x, y))
+        places.append(checked_place(source, x, y, place, on_earth=on_earth))
     attributes = [{k: v for k, v in own.items() if v is not None} for _, own in found]
     names = [name for name in attributes[0] if all(name in own for own in attributes)]
     own = id_among(names)
@@ -68,10 +66,10 @@ def _features(source: Source, record: dict[str, object]) -> Iterator[_Point]:
             yield pair, properties
 
 
-def _listed(source: Source, items: list[object], hints: Hints) -> tuple[bool, list[_Point]]:
+def _listed(source: Source, items: list[object], options: ReadOptions) -> tuple[bool, list[_Point]]:
     records = [item for item in items if isinstance(item, dict)]
     if not records or len(records) < len(items):
-        swap = hints.layout == "latlon"
+        swap = options.layout == "latlon"
         for position, item in enumerate(items, 1):
             if not isinstance(item, list) or len(item) != 2:
                 raise source.error("expected two coordinates", f"point {position}")

@@ -14,13 +14,11 @@ def _parsed(source: Source, kind: str, parse: Callable[[Any], Any]) -> Any:
     import networkx
 
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             return parse(networkx)
     except Exception as error:  # networkx lets all manner of exceptions out on a damaged file.
-        cause = (
-            "it is nested too deeply" if isinstance(error, RecursionError) else f"{error!s:.200}"
-        )
+        is_deep = isinstance(error, RecursionError)
+        cause = "it is nested too deeply" if is_deep else f"{error!s:.200}"
         raise source.error(f"it is not valid {kind}: {cause}") from None
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ocpkit import InputError
 from ocpkit.files import Source
-from ocpkit_facility._readers.network import LARGEST, Network, checked
+from ocpkit_facility._readers.network import LARGEST, Network, read_amount
 
 LENGTH_NAMES = ("length", "distance", "dist", "weight", "cost")
 UNIT_LENGTHS = "none"
@@ -61,7 +61,7 @@ def _length(
     source: Source, u: Hashable, v: Hashable, data: Mapping[str, object], key: str
 ) -> float:
     line = f"line {data['#line']}, " if "#line" in data else ""
-    return checked(source, data.get(key), "the length", f"{line}edge {u} to {v}")
+    return read_amount(source, data.get(key), "the length", f"{line}edge {u} to {v}")
 
 
 def _length_key(source: Source, edges: Sequence[Edge], length: str | None) -> str | None:

@@ -11,14 +11,14 @@ import numpy as np
 from ocpkit.arrays import Ints
 from ocpkit.files import Source, Table
 from ocpkit_facility._readers import geojson, points, tntp
-from ocpkit_facility._readers.network import Located, Named, Network
+from ocpkit_facility._readers.network import Network, PlaceArray, PointLabels
 from ocpkit_facility._space.metrics import Array
 
 CLIENT_NAMES = ("client", "clients", "client id", "node", "nodes", "node id", "point", "id", "name")
 SITE_NAMES = ("site", "sites", "site id", "facility", "node", "nodes", "node id", "id", "name")
 
 
-class Labels:
+class LabelIndex:
     """Finds a label's number, by the label itself or by its spelling in a file."""
 
     def __init__(self, labels: Sequence[object], absence: str) -> None:
@@ -51,9 +51,9 @@ class Labels:
         return source.table(names, one_column=whole, is_data=lambda cells: cells[0] in known)
 
 
-def nodes_of(network: Network) -> Labels:
+def nodes_of(network: Network) -> LabelIndex:
     absence = "is not in the graph" if network.edges is not None else "is not in the instance"
-    return Labels(network.labels, absence)
+    return LabelIndex(network.labels, absence)
 
 
 def label_column(source: Source, table: Table, names: Sequence[str]) -> int:
@@ -76,7 +76,7 @@ def items(source: Source) -> Iterator[tuple[str, Any]]:
     return ((f"item {position}", item) for position, item in enumerate(listed, 1))
 
 
-def read_labels(source: Source, labels: Labels, names: Sequence[str], what: str) -> list[int]:
+def read_labels(source: Source, labels: LabelIndex, names: Sequence[str], what: str) -> list[int]:
     if source.path is not None:
         table = labels.table(source, names)
         column = label_column(source, table, names)
@@ -105,15 +105,16 @@ def _commented_header(source: Source) -> list[list[str]]:
 
 def read_located(source: Source, like: Network) -> Network:
     """Read points that lie in the same plane, or on the same Earth."""
-    hints = points.Hints("latlon" if like.on_earth else None, ids_may_repeat=True)
+    options = points.ReadOptions("latlon" if like.on_earth else None, ids_may_repeat=True)
     if source.path is None:
-        found = points.points_in_memory(source, hints)
+        found = points.points_in_memory(source, options)
     elif geojson.looks_like_json(source):
-        found = geojson.from_json(source, source.json(), hints)
+        found = geojson.from_json(source, source.json(), options)
     else:
         table = source.table(points.POINT_NAMES)
         named = points.axes_among(source, table.names or [])
-        found = points.read_points(source, table, hints._replace(layout=None) if named else hints)
+        options = options._replace(layout=None) if named else options
+        found = points.read_points(source, table, options)
     if found.on_earth != like.on_earth:
         raise source.error("clients and sites must both have x and y, or both lat and lon")
     return found
@@ -130,7 +131,7 @@ def warn_if_swapped(source: Source, some: Network, others: Network) -> None:
             source.warn("its points lie far from the input's; are latitude and longitude swapped?")
 
 
-class Listed(NamedTuple):
+class ClientList(NamedTuple):
     """The point of each client, in a network that has them all. Some have `ids` of their own."""
 
     network: Network
@@ -138,31 +139,31 @@ class Listed(NamedTuple):
     ids: Sequence[Hashable] = ()
 
 
-def read_clients(source: Source, network: Network) -> Listed:
+def read_clients(source: Source, network: Network) -> ClientList:
     """Read clients by label. Among points they may have coordinates of their own instead."""
-    if network.is_open and has_coordinates(source):
+    if network.accepts_coordinates and has_coordinates(source):
         located = read_located(source, network)
         warn_if_swapped(source, located, network)
-        return joined(network, located.coordinates)._replace(ids=located.given_ids)
+        return with_places(network, located.coordinates)._replace(ids=located.given_ids)
     labels = nodes_of(network)
     if source.path is None:
         found = read_labels(source, labels, CLIENT_NAMES, "client")
-        return Listed(network, np.array(found, dtype=np.int64))
+        return ClientList(network, np.array(found, dtype=np.int64))
     table = labels.table(source, [*CLIENT_NAMES, *points.POINT_NAMES])
-    if not (network.is_open and not table.names and table.width == 2):
+    if not (network.accepts_coordinates and not table.names and table.width == 2):
         column, ids = label_column(source, table, CLIENT_NAMES), []
         own = points.order_among([name * (c != column) for c, name in enumerate(table.names or ())])
         found = []
         for line, cells in table.rows():
             found.append(labels.get(source, cells[column], "client", line))
             ids += [] if own is None else [cells[own]]
-        return Listed(network, np.array(found, dtype=np.int64), ids)
+        return ClientList(network, np.array(found, dtype=np.int64), ids)
     axes = points.unnamed_axes(table, on_earth=network.on_earth)
     places = (points.coordinates(source, table, axes, *row) for row in table.rows())
-    return joined(network, np.fromiter(places, dtype=(np.float64, 2)))
+    return with_places(network, np.fromiter(places, dtype=(np.float64, 2)))
 
 
-def joined(network: Network, places: Array) -> Listed:
+def with_places(network: Network, places: Array) -> ClientList:
     """Find the point at each place. A new one is added, and goes by its coordinates."""
     count = len(network.labels)
     # Of the network's points at one place the last is taken, so they go backward.
@@ -170,10 +171,10 @@ def joined(network: Network, places: Array) -> Listed:
     _, first, kinds = np.unique(both.view(complex).ravel(), return_index=True, return_inverse=True)
     new = np.sort(first[first >= count])
     numbers = np.where(first < count, count - 1 - first, count + np.searchsorted(new, first))
-    located = Located(np.concatenate([network.coordinates, both[new]]))
-    names = network.labels.names if isinstance(network.labels, Named) else network.labels
-    larger = attrs.evolve(network, labels=Named(names, located), places=located)
-    return Listed(larger, numbers[kinds[count:]].astype(np.int64))
+    located = PlaceArray(np.concatenate([network.coordinates, both[new]]))
+    names = network.labels.names if isinstance(network.labels, PointLabels) else network.labels
+    larger = attrs.evolve(network, labels=PointLabels(names, located), places=located)
+    return ClientList(larger, numbers[kinds[count:]].astype(np.int64))
 
 
 def read_places(source: Source, network: Network) -> dict[int, tuple[float, float]]:

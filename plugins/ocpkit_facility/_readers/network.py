@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 
 from ocpkit.files import Source, amount_fault
-from ocpkit_facility._space.metrics import EARTH, STRAIGHT, Array, Metric, Places, Roads
+from ocpkit_facility._space.metrics import EARTH, STRAIGHT, Array, Coordinates, Graph, Metric
 
 LARGEST = 1e100
 """No length, cost or coordinate is larger, so that sums over paths and clients stay finite."""
 
 
-class Costs(NamedTuple):
+class CostTable(NamedTuple):
     """What each client pays at each site, where that is all that is known of them."""
 
     table: Array
@@ -22,7 +22,7 @@ class Costs(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Located(Mapping[int, tuple[float, float]]):
+class PlaceArray(Mapping[int, tuple[float, float]]):
     """The places of all points, without an object for each."""
 
     array: Array
@@ -40,11 +40,11 @@ class Located(Mapping[int, tuple[float, float]]):
 
 
 @attrs.define(eq=False)
-class Named(Sequence[Hashable]):
+class PointLabels(Sequence[Hashable]):
     """The labels of points, of which the later go by their coordinates."""
 
     names: Sequence[Hashable]
-    places: Located
+    places: PlaceArray
 
     def __getitem__(self, point: int) -> Hashable:  # type: ignore[override]
         if point >= len(self.places):
@@ -56,7 +56,7 @@ class Named(Sequence[Hashable]):
 
 
 @attrs.frozen(eq=False)
-class Coordinates(Sequence[Hashable]):
+class CoordinateColumn(Sequence[Hashable]):
     """One coordinate of each of some points, or None where a point has no place."""
 
     places: Mapping[int, tuple[float, float]]
@@ -85,42 +85,47 @@ class Network:
     edges: Sequence[tuple[int, int, float]] | None = None
     dead_ends: Sequence[int] = ()
     """The nodes that no path may pass through."""
-    table: Costs | None = None
-    rule: Metric | None = None
+    table: CostTable | None = None
+    own_metric: Metric | None = None
     """The format's own distances."""
     on_earth: bool = False
     given_ids: Sequence[Hashable] = ()
     """What the file calls each point, if it does. Unlike labels, these may repeat."""
 
     @property
-    def is_open(self) -> bool:
+    def accepts_coordinates(self) -> bool:
         """Whether any coordinates are a point of it."""
-        return self.edges is None and self.table is None and self.rule is None
+        return self.edges is None and self.table is None and self.own_metric is None
 
     @classmethod
     def of_points(
         cls, labels: Iterable[Hashable], places: Array, read_as: str, *, on_earth: bool
     ) -> "Network":
-        return cls(list(labels), read_as, places=Located(places), on_earth=on_earth)
-
-    @functools.cached_property
-    def number(self) -> dict[Hashable, int]:
-        return {label: point for point, label in enumerate(self.labels)}
+        return cls(list(labels), read_as, places=PlaceArray(places), on_earth=on_earth)
 
     @functools.cached_property
     def metric(self) -> Metric:
         if self.edges is not None:
-            return Roads(len(self.labels), self.edges, self.dead_ends)
-        return self.rule or Places(self.coordinates, EARTH if self.on_earth else STRAIGHT)
+            return Graph(len(self.labels), self.edges, self.dead_ends)
+        formula = EARTH if self.on_earth else STRAIGHT
+        return self.own_metric or Coordinates(self.coordinates, formula)
 
     @property
     def coordinates(self) -> Array:
         """Those of all points, where all have them."""
         own = self.places
-        return own.array if isinstance(own, Located) else np.array(list(own.values()))
+        return own.array if isinstance(own, PlaceArray) else np.array(list(own.values()))
 
 
-def checked(source: Source, value: object, what: str, place: int | str | None) -> float:
+def as_floats(data: object) -> Array:
+    """Convert data in memory to an array, which is empty if the data is not all numbers."""
+    try:
+        return np.array(data, dtype=np.float64)
+    except (TypeError, ValueError):
+        return np.zeros(0)
+
+
+def read_amount(source: Source, value: object, what: str, place: int | str | None) -> float:
     """Read a length or a cost, which may come as text."""
     if value is None or (isinstance(value, str) and not value.strip()):
         raise source.error(f"{what} is missing", place)

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from ocpkit.files import Source, Table, folded, words_of
-from ocpkit_facility._readers.network import LARGEST, Network
+from ocpkit_facility._readers.network import LARGEST, Network, as_floats
 from ocpkit_facility._space.metrics import Array
 
 ID_NAMES = ("id", "node", "node id", "name", "label", "site", "point", "client")
@@ -21,7 +21,7 @@ _THINGS = ("order", "customer", "depot", "store", "warehouse", "facility", "city
 _NUMBERED = ", numbered from 1 since no column is headed id or name"
 
 
-class Hints(NamedTuple):
+class ReadOptions(NamedTuple):
     """What the user has said about the input."""
 
     layout: str | None = None
@@ -101,17 +101,18 @@ def coordinates(
     source: Source, table: Table, columns: Axes, line: int, cells: list[str]
 ) -> tuple[float, float]:
     x, y = (table.number(cells[column], column, line, "the coordinate") for column in columns[:2])
-    if cause := fault_in(x, y, on_earth=columns[2]):
-        raise source.error(cause, line)
-    return x, y
+    return checked_place(source, x, y, line, on_earth=columns.on_earth)
 
 
-def fault_in(x: float, y: float, *, on_earth: bool) -> str | None:
+def checked_place(
+    source: Source, x: float, y: float, where: int | str, *, on_earth: bool
+) -> tuple[float, float]:
     if not abs(x) + abs(y) <= LARGEST:
-        return f"the coordinates are {x:g} and {y:g}; they must be finite"
+        raise source.error(f"the coordinates are {x:g} and {y:g}; they must be finite", where)
     if on_earth and (abs(y) > 90 or abs(x) > 360):
-        return f"latitude {y:g} and longitude {x:g} are not on the Earth; are they swapped?"
-    return None
+        cause = f"latitude {y:g} and longitude {x:g} are not on the Earth; are they swapped?"
+        raise source.error(cause, where)
+    return x, y
 
 
 def unnamed_axes(table: Table, *, on_earth: bool) -> Axes:
@@ -120,8 +121,8 @@ def unnamed_axes(table: Table, *, on_earth: bool) -> Axes:
     return Axes(second, first, True) if on_earth else Axes(first, second, False)
 
 
-def read_points(source: Source, table: Table, hints: Hints) -> Network:
-    names, layout = table.names or [], hints.layout
+def read_points(source: Source, table: Table, options: ReadOptions) -> Network:
+    names, layout = table.names or [], options.layout
     if axes := axes_among(source, names):
         axes = axes._replace(on_earth=axes.on_earth if layout is None else layout == "latlon")
         own = id_among(names)
@@ -130,7 +131,7 @@ def read_points(source: Source, table: Table, hints: Hints) -> Network:
         own = 0 if table.width == 3 else None
     else:
         raise source.error("points need a header with x and y, or with lat and lon")
-    is_sure = not (hints.ids_may_repeat or (names and not table.find(ID_NAMES)))
+    is_sure = not (options.ids_may_repeat or (names and not table.find(ID_NAMES)))
     seen: set[str] = set()
     places, lines = array.array("d"), array.array("q")
     texts: dict[int, list[str]] = {c: [] for c in range(table.width) if c not in axes[:2]}
@@ -168,14 +169,14 @@ class _Attributes(Sequence[Mapping[str, object]]):
     def __getitem__(self, row: int) -> dict[str, object]:  # type: ignore[override]
         line, texts = self.lines[row], self.texts
         return {
-            name: _Cell(self.table, texts[c][row], c, line) if c in texts else self.axes[c][row]
+            name: _LazyCell(self.table, texts[c][row], c, line) if c in texts else self.axes[c][row]
             for c, name in enumerate(self.table.names or ())
             if c not in texts or texts[c][row]
         }
 
 
 @attrs.frozen
-class _Cell:
+class _LazyCell:
     """An attribute that is read as a number only if it is used as one."""
 
     table: Table
@@ -190,9 +191,9 @@ class _Cell:
         return self.table.number(self.text, self.column, self.line, what)
 
 
-def points_in_memory(source: Source, hints: Hints) -> Network:
+def points_in_memory(source: Source, options: ReadOptions) -> Network:
     """Take pairs of coordinates, or a DataFrame with the columns that a file would have."""
-    data, on_earth = source.data, hints.layout == "latlon"
+    data, on_earth = source.data, options.layout == "latlon"
     if not hasattr(data, "columns"):
         places = array_of_places(source, data, on_earth=on_earth)
         return Network.of_points(range(len(places)), places, "points in memory", on_earth=on_earth)
@@ -206,7 +207,7 @@ def points_in_memory(source: Source, hints: Hints) -> Network:
     given = () if (order := order_among(names)) is None else data.iloc[:, order].tolist()
     labels: Sequence[Hashable] = (data.iloc[:, own] if is_named else data.index).tolist()
     if len(set(labels)) < len(labels):
-        if not hints.ids_may_repeat:
+        if not options.ids_may_repeat:
             raise source.error("two points have the same id")
         labels = range(len(labels))
     network = Network.of_points(labels, places, "points in memory", on_earth=axes.on_earth)
@@ -215,15 +216,12 @@ def points_in_memory(source: Source, hints: Hints) -> Network:
 
 
 def array_of_places(source: Source, data: object, *, on_earth: bool) -> Array:
-    try:
-        places = np.array(data, dtype=np.float64)
-    except (TypeError, ValueError):
-        places = np.zeros(0)
+    places = as_floats(data)
     if places.ndim != 2 or places.shape[1] != 2 or not len(places):
         raise source.error("expected a networkx graph, or pairs of coordinates")
     places = places[:, ::-1] if on_earth else places
     within = np.abs(places) <= ((360, 90) if on_earth else LARGEST / 2)
     for point in np.flatnonzero(~within.all(axis=1)).tolist():
-        if cause := fault_in(*places[point].tolist(), on_earth=on_earth):
-            raise source.error(cause, f"point {point + 1}")
+        x, y = places[point].tolist()
+        checked_place(source, x, y, f"point {point + 1}", on_earth=on_earth)
     return places

@@ -8,7 +8,7 @@ import numpy as np
 from ocpkit import InputError
 from ocpkit.files import Source, amount_fault, folded
 from ocpkit_facility._readers.lists import SITE_NAMES, items, label_column, nodes_of
-from ocpkit_facility._readers.network import LARGEST, Network, checked
+from ocpkit_facility._readers.network import LARGEST, Network, read_amount
 from ocpkit_facility._readers.points import COST_NAMES
 from ocpkit_facility._space.metrics import Array
 from ocpkit_facility._space.space import Space
@@ -92,7 +92,7 @@ def _as_number(source: Source, value: object) -> float | None:
 def _cost(source: Source, label: Hashable, value: object) -> float:
     if hasattr(value, "as_number"):
         value = value.as_number("the opening cost")
-    return checked(source, value, "the opening cost", f"site {label}")
+    return read_amount(source, value, "the opening cost", f"site {label}")
 
 
 def _attribute(
@@ -140,7 +140,7 @@ def read_sites(source: Source, network: Network) -> Chosen:
         cost = None
         for column in priced:
             value = table.number(cells[column], column, line, "the opening cost")
-            cost = checked(source, value, "the opening cost", line)
+            cost = read_amount(source, value, "the opening cost", line)
         if found.setdefault(labels.get(source, cells[own], "site", line), cost) != cost:
             raise source.error(f"site {cells[own]} has a second, different cost", line)
     return found

@@ -9,7 +9,7 @@ from ocpkit import InputError
 from ocpkit.files import Source
 from ocpkit_facility._readers.graphs import Edge, from_parts
 from ocpkit_facility._readers.network import Network
-from ocpkit_facility._readers.points import fault_in
+from ocpkit_facility._readers.points import checked_place
 
 _COLUMNS = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
 
@@ -53,14 +53,13 @@ def read_tntp(source: Source, length: str | None) -> Network:
 
 def read_nodes(source: Source, network: Network) -> dict[int, tuple[float, float]]:
     """Tabs and blanks come in any mixture here, and the header may be missing."""
+    point_of = {label: point for point, label in enumerate(network.labels)}
     places = {}
     for number, line in source.lines():
         node, *cells = line.replace(";", " ").split() or [""]
-        if node in network.number:
+        if node in point_of:
             if len(cells) < 2:
                 raise source.error("expected a node, x and y", number)
             x, y = (source.number(cell, "the coordinate", number) for cell in cells[:2])
-            if cause := fault_in(x, y, on_earth=False):
-                raise source.error(cause, number)
-            places[network.number[node]] = (x, y)
+            places[point_of[node]] = checked_place(source, x, y, number, on_earth=False)
     return places

@@ -9,12 +9,12 @@ import numpy as np
 from ocpkit.files import Source
 from ocpkit_facility._readers.distances import from_table
 from ocpkit_facility._readers.network import LARGEST, Network
-from ocpkit_facility._space.metrics import ATT, CEIL, EUC, GEO, MAN, MAX, Array, Metric, Places
+from ocpkit_facility._space.metrics import ATT, CEIL, EUC, GEO, MAN, MAX, Array, Coordinates, Metric
 
 _Section = list[tuple[int, list[str]]]
 
 
-_FORMS = {"EUC": EUC, "CEIL": CEIL, "ATT": ATT, "MAN": MAN, "MAX": MAX}
+_FORMULAS = {"EUC": EUC, "CEIL": CEIL, "ATT": ATT, "MAN": MAN, "MAX": MAX}
 
 
 def has_a_section(lines: Sequence[str]) -> bool:
@@ -55,7 +55,7 @@ def read_tsplib(source: Source, length: str | None) -> Network:
     if kind == "EXPLICIT":
         return attrs.evolve(network, places=located)
     read_as = f"TSPLIB, {count:,} points, whole distances by {kind}"
-    return Network(labels, read_as, places=located, rule=_metric(kind, places))
+    return Network(labels, read_as, places=located, own_metric=_metric(kind, places))
 
 
 def _coordinates(source: Source, rows: _Section, count: int, axes: int) -> tuple[list[str], Array]:
@@ -74,10 +74,10 @@ def _coordinates(source: Source, rows: _Section, count: int, axes: int) -> tuple
 
 def _metric(kind: str, places: Array) -> Metric:
     if kind != "GEO":
-        return Places(places, _FORMS[kind.partition("_")[0]])
+        return Coordinates(places, _FORMULAS[kind.partition("_")[0]])
     # The digits after the point are minutes. The format has its own π and its own Earth.
     degrees = np.trunc(places)
-    return Places((3.141592 * (degrees + 5 * (places - degrees) / 3) / 180)[:, ::-1], GEO)
+    return Coordinates((3.141592 * (degrees + 5 * (places - degrees) / 3) / 180)[:, ::-1], GEO)
 
 
 def _explicit(source: Source, rows: _Section, count: int, form: str | None) -> Array:

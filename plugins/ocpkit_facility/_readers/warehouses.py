@@ -10,31 +10,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from ocpkit.files import Source, Words, amount_fault
-from ocpkit_facility._readers.network import LARGEST, Costs, Network
+from ocpkit_facility._readers.network import LARGEST, CostTable, Network
+
+
+def _words_to_spare(words: Sequence[str]) -> int | None:
+    """Count the words beyond those that the first two imply. Give None if those are no counts."""
+    if len(words) < 3 or not all(re.fullmatch("[0-9]{1,18}", word) for word in words[:2]):
+        return None
+    sites, clients = map(int, words[:2])
+    return len(words) - (2 + 2 * sites + clients * (sites + 1))
 
 
 def is_complete(lines: Sequence[str]) -> bool:
     """Whether it starts with two counts, and has the length that they imply."""
     words = [word for line in lines[:2000] for word in line.split()]
-    if len(words) < 3 or not all(re.fullmatch("[0-9]{1,18}", word) for word in words[:2]):
-        return False
-    sites, clients = map(int, words[:2])
     # Each site has a line of two numbers, which a list of edges with lengths has not.
-    edges = {len(line.split()) for line in lines[1:2000]} == {3}
-    return len(words) == 2 + 2 * sites + clients * (sites + 1) and not edges
+    return _words_to_spare(words) == 0 and {len(line.split()) for line in lines[1:2000]} != {3}
 
 
 def looks_like_warehouses(lines: Sequence[str]) -> bool:
     """It starts with two counts, and has the length that they imply or is no regular table."""
     rows = [line.split() for line in lines[:2000]]
     words = [word for row in rows for word in row]
-    if len(words) < 3 or not all(re.fullmatch("[0-9]{1,18}", word) for word in words[:2]):
+    if (spare := _words_to_spare(words)) is None:
         return False
-    sites, clients = map(int, words[:2])
-    complete = len(words) == 2 + 2 * sites + clients * (sites + 1)
     if len({len(row) for row in rows}) == 1 and len(rows[0]) in (2, 3):
-        return complete and "capacity" in words
-    return complete or len(rows[0]) != 3
+        return spare == 0 and "capacity" in words
+    return spare == 0 or len(rows[0]) != 3
 
 
 def read_warehouses(source: Source, length: str | None) -> Network:
@@ -53,7 +55,7 @@ def read_warehouses(source: Source, length: str | None) -> Network:
     words.end(f"{sites} sites and {clients} clients")
     sites_of = Network(range(1, sites + 1), "", [{"cost": cost} for cost in opening])
     read_as = "OR-Library warehouses, without capacities"
-    return Network(range(1, clients + 1), read_as, table=Costs(np.array(table), sites_of))
+    return Network(range(1, clients + 1), read_as, table=CostTable(np.array(table), sites_of))
 
 
 def _cost(words: Words, what: str) -> float:

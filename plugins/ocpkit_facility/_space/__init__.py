@@ -7,7 +7,7 @@ A *site* is a point at which a facility may open, and sites have a numbering of 
 `space.Space` is what the layers above hold. It has the sites, their opening costs and one of the
 `metrics`. A table of all distances would be too large, so the work is done by searches that look
 only near a point: `nearest` lists sites in order of distance, and `within` finds all points
-inside a radius. They are compiled, and so run on the flat form of the space in `arrays`, which for
+inside a radius. They are compiled, and so run on the flat form of the space in `flat`, which for
 coordinates includes a `kd_tree`.
 
 Online algorithms build on the searches. `solution` keeps a growing set of open sites with each

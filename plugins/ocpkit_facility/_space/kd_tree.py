@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.arrays import Floats, Ints, inlined
-from ocpkit_facility._space.metrics import Array, measured
+from ocpkit_facility._space.metrics import Array, distance_of
 
-_LEAF = 8
+_MOST_IN_LEAF = 8
 
 
-class Tree(NamedTuple):
+class KdTree(NamedTuple):
     boxes: Floats  # by node: the three least coordinates, and the three greatest
     members: Ints  # `size` points for each leaf in turn, or −1
     xyz: Floats  # the members' coordinates
@@ -21,11 +21,11 @@ class Tree(NamedTuple):
     size: int
 
 
-def tree_of(xyz: Array, points: Array) -> Tree:
+def kd_tree(xyz: Array, points: Array) -> KdTree:
     """Halve every node of a level at once, across its longest side."""
     if not len(points):
-        return Tree(np.zeros(12), np.zeros(0, dtype=np.int64), np.zeros(0), 1, 0)
-    depth = ((len(points) - 1) // _LEAF).bit_length()
+        return KdTree(np.zeros(12), np.zeros(0, dtype=np.int64), np.zeros(0), 1, 0)
+    depth = ((len(points) - 1) // _MOST_IN_LEAF).bit_length()
     size = -(-len(points) // 2**depth)
     # The leaves are filled up with copies, which are then struck out.
     order = np.arange(size << depth)
@@ -41,20 +41,20 @@ def tree_of(xyz: Array, points: Array) -> Tree:
             split = (split + along.shape[1] * np.arange(2**level)[:, None]).ravel()
             order, places = order[split], places.take(split, axis=1)
     members = np.where(order < len(points), points[order % len(points)], -1).astype(np.int64)
-    return Tree(np.concatenate(boxes).ravel(), members, places.T.ravel(), 2**depth, size)
+    return KdTree(np.concatenate(boxes).ravel(), members, places.T.ravel(), 2**depth, size)
 
 
 @inlined
-def to_node(tree: Tree, form: int, node: int, x: float, y: float, z: float) -> float:
+def to_node(tree: KdTree, formula: int, node: int, x: float, y: float, z: float) -> float:
     """Give a distance that no point under the node is within."""
     boxes, at = tree.boxes, 6 * node
     dx = max(boxes[at] - x, x - boxes[at + 3], 0.0)
     dy = max(boxes[at + 1] - y, y - boxes[at + 4], 0.0)
     dz = max(boxes[at + 2] - z, z - boxes[at + 5], 0.0)
-    return measured(form, dx, dy, dz) if dx + dy + dz else 0.0
+    return distance_of(formula, dx, dy, dz) if dx + dy + dz else 0.0
 
 
 @inlined
-def to_member(tree: Tree, form: int, slot: int, x: float, y: float, z: float) -> float:
+def to_member(tree: KdTree, formula: int, slot: int, x: float, y: float, z: float) -> float:
     xyz, at = tree.xyz, 3 * slot
-    return measured(form, xyz[at] - x, xyz[at + 1] - y, xyz[at + 2] - z)
+    return distance_of(formula, xyz[at] - x, xyz[at + 1] - y, xyz[at + 2] - z)

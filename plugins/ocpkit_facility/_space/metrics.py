@@ -17,7 +17,7 @@ STRAIGHT, EARTH, EUC, CEIL, ATT, MAN, MAX, GEO = range(8)
 _EARTH_RADIUS_KM, _TSPLIB_RADIUS_KM = 6371.0088, 6378.388
 
 
-class Roads:
+class Graph:
     """Edges go both ways, and the shortest of parallel ones counts. A length may be zero.
 
     A path may start or end at a dead end, but not pass through. So it leaves from a twin node.
@@ -60,7 +60,7 @@ class Roads:
         return distances
 
 
-class Square:
+class DistanceTable:
     """A table of the distances between all points."""
 
     def __init__(self, table: Array) -> None:
@@ -70,62 +70,65 @@ class Square:
         return self.table[point].copy()
 
 
-class Places:
+class Coordinates:
     """Points with three coordinates. Those on a globe lie on the unit sphere."""
 
-    def __init__(self, coordinates: Array, form: int) -> None:
-        self.form, self.xyz = form, in_space(coordinates, form)
+    def __init__(self, coordinates: Array, formula: int) -> None:
+        self.formula, self.xyz = formula, to_xyz(coordinates, formula)
 
     def __call__(self, point: int) -> Array:
-        """Give the distances to all points, as `measured` does for one."""
+        """Give the distances to all points, as `distance_of` does for one."""
         return self.between(point, np.arange(len(self.xyz)))
 
     def between(self, points: Array | int, others: Array) -> Array:
-        form, (dx, dy, dz) = self.form, np.abs(self.xyz[others] - self.xyz[points]).T
-        if form in (MAN, MAX):
-            return np.floor((dx + dy + dz if form == MAN else np.max([dx, dy, dz], axis=0)) + 0.5)
-        length = np.sqrt((dx * dx + dy * dy + dz * dz) / (10 if form == ATT else 1))
-        if form == STRAIGHT:
+        formula, (dx, dy, dz) = self.formula, np.abs(self.xyz[others] - self.xyz[points]).T
+        if formula in (MAN, MAX):
+            length = dx + dy + dz if formula == MAN else np.max([dx, dy, dz], axis=0)
+            return np.floor(length + 0.5)
+        length = np.sqrt((dx * dx + dy * dy + dz * dz) / (10 if formula == ATT else 1))
+        if formula == STRAIGHT:
             return length
-        if form not in (EARTH, GEO):
-            return np.floor(length + 0.5) if form == EUC else np.ceil(length)
+        if formula not in (EARTH, GEO):
+            return np.floor(length + 0.5) if formula == EUC else np.ceil(length)
         angle = 2 * np.arcsin(np.minimum(length / 2, 1))
-        if form == EARTH:
+        if formula == EARTH:
             return _EARTH_RADIUS_KM * angle
         return np.where(others == points, 0.0, np.floor(_TSPLIB_RADIUS_KM * angle + 1))
 
 
-Metric: TypeAlias = Roads | Square | Places
+Metric: TypeAlias = Graph | DistanceTable | Coordinates
 
 
-def in_space(coordinates: Array, form: int) -> Array:
+def to_xyz(coordinates: Array, formula: int) -> Array:
     """On the Earth they come as (longitude, latitude) in degrees, and for GEO in radians."""
     xyz = np.zeros((len(coordinates), 3))
-    if form not in (EARTH, GEO):
+    if formula not in (EARTH, GEO):
         xyz[:, : coordinates.shape[1]] = coordinates
         return xyz
     # NumPy's sines may depend on a number's place in its array, and a planner's are all first.
-    angles = (np.radians(coordinates) if form == EARTH else coordinates).T
+    angles = (np.radians(coordinates) if formula == EARTH else coordinates).T
     cosines, sines = (np.array(np.frompyfunc(f, 1, 1)(angles), float) for f in (math.cos, math.sin))
     xyz.T[:] = cosines[1] * cosines[0], cosines[1] * sines[0], sines[1]
     return xyz
 
 
 @inlined
-def measured(form: int, dx: float, dy: float, dz: float) -> float:
+def distance_of(formula: int, dx: float, dy: float, dz: float) -> float:
     """Give the distance between two different points. It never falls as they move apart."""
     squares = dx * dx + dy * dy + dz * dz
-    return math.sqrt(squares) if form == STRAIGHT else _unusual(form, dx, dy, dz, squares)
+    return math.sqrt(squares) if formula == STRAIGHT else _by_formula(formula, dx, dy, dz, squares)
 
 
 @helper
-def _unusual(form: int, dx: float, dy: float, dz: float, squares: float) -> float:
-    if form in (EARTH, GEO):
+def _by_formula(formula: int, dx: float, dy: float, dz: float, squares: float) -> float:
+    if formula in (EARTH, GEO):
         angle = 2 * math.asin(min(math.sqrt(squares) / 2, 1.0))
-        return _EARTH_RADIUS_KM * angle if form == EARTH else (_TSPLIB_RADIUS_KM * angle + 1) // 1
-    if form in (CEIL, ATT):
-        return 0.0 - -math.sqrt(squares / (10 if form == ATT else 1)) // 1
-    if form == EUC:
+        if formula == EARTH:
+            return _EARTH_RADIUS_KM * angle
+        return (_TSPLIB_RADIUS_KM * angle + 1) // 1
+    if formula in (CEIL, ATT):
+        return 0.0 - -math.sqrt(squares / (10 if formula == ATT else 1)) // 1
+    if formula == EUC:
         return (math.sqrt(squares) + 0.5) // 1
     dx, dy, dz = abs(dx), abs(dy), abs(dz)
-    return ((dx + dy + dz if form == MAN else max(dx, dy, dz)) + 0.5) // 1
+    return ((dx + dy + dz if formula == MAN else max(dx, dy, dz)) + 0.5) // 1

@@ -5,29 +5,29 @@ time again for each client that it is nearer to.
 """
 
 from ocpkit.arrays import Floats, helper
-from ocpkit_facility._space.arrays import Atlas
-from ocpkit_facility._space.solution import Land, settle, survey
-from ocpkit_facility._space.within import keep_weighty, sites_nearer
+from ocpkit_facility._space.solution import FlatSolution, begin_opening, finish_opening
+from ocpkit_facility._space.within import list_weighted, sites_nearer
 
 
 @helper
-def count_client(atlas: Atlas, land: Land, savings: Floats, point: int) -> int:
-    """Count a client that reaches an open site. Return how many `land.near` lists as nearer."""
-    to_open = land.reach.distances[point]
-    count = sites_nearer(atlas, point, to_open, land.near, land.nothing)
-    land.clients[point] += 1
+def count_client(solution: FlatSolution, savings: Floats, point: int) -> int:
+    """Count a client that reaches an open site. Return how many `solution.near` lists as nearer."""
+    to_open = solution.to_open.distances[point]
+    count = sites_nearer(solution.space, point, to_open, solution.near, solution.no_radii)
+    solution.clients[point] += 1
     for i in range(count):
-        savings[land.near.points[i]] += to_open - land.near.distances[i]
+        savings[solution.near.numbers[i]] += to_open - solution.near.distances[i]
     return count
 
 
 @helper
-def open_for_all(atlas: Atlas, land: Land, savings: Floats, site: int) -> None:
-    found, gaining = land.crowd.found, survey(atlas, land, site)
-    for i in range(keep_weighty(atlas, found, gaining, land.clients, land.listed)):
-        point = land.listed[i]
-        before, now = land.reach.distances[point], found.distances[point]
-        for j in range(sites_nearer(atlas, point, before, land.near, land.nothing)):
-            lost = before - max(land.near.distances[j], now)
-            savings[land.near.points[j]] -= land.clients[point] * lost
-    settle(land, gaining)
+def open_and_discount(solution: FlatSolution, savings: Floats, site: int) -> None:
+    space, found = solution.space, solution.point_tree.found
+    gaining = begin_opening(solution, site)
+    for i in range(list_weighted(space, found, gaining, solution.clients, solution.listed)):
+        point = solution.listed[i]
+        before, now = solution.to_open.distances[point], found.distances[point]
+        for j in range(sites_nearer(space, point, before, solution.near, solution.no_radii)):
+            lost = before - max(solution.near.distances[j], now)
+            savings[solution.near.numbers[j]] -= solution.clients[point] * lost
+    finish_opening(solution, gaining)

@@ -6,67 +6,72 @@ from typing import NamedTuple
 import numpy as np
 
 from ocpkit.arrays import Floats, Ints, helper
-from ocpkit_facility._space.arrays import Atlas, grown
-from ocpkit_facility._space.nearest import Opened, open_site
+from ocpkit_facility._space.flat import FlatSpace, grown
+from ocpkit_facility._space.nearest import OpenSites, open_site
 from ocpkit_facility._space.space import Space
-from ocpkit_facility._space.within import Crowd, Found, Reach, around
-
-NO_REACH = Reach(np.zeros(0), np.zeros(0))
+from ocpkit_facility._space.within import Found, PointTree, Radii, points_within
 
 
-class Land(NamedTuple):
-    opened: Opened
-    reach: Reach
-    crowd: Crowd
+class FlatSolution(NamedTuple):
+    space: FlatSpace
+    costs: Floats
+    opened: OpenSites
+    to_open: Radii
+    point_tree: PointTree
     clients: Floats  # by point: how many of them still count
     listed: Ints  # room for a list of points
     near: Found  # and for one of sites
-    nothing: Reach
+    no_radii: Radii
 
 
-class Territory:
+class OnlineSolution:
     """Keeps its arrays as long as the space's points, which a planner adds to."""
 
     def __init__(self, space: Space) -> None:
-        self._space, self._count, room = space, space.count, len(space.sites) + 1
-        self._land = Land(
+        self._space, room = space, len(space.sites) + 1
+        nodes = 2 * space.point_tree.tree.leaves
+        self._flat = FlatSolution(
+            space.flat,
+            space.costs,
             space.opened(),
-            Reach(np.full(space.count, np.inf), np.full(2 * space.crowd.tree.leaves, np.inf)),
-            space.crowd,
+            Radii(np.full(space.count, np.inf), np.full(nodes, np.inf)),
+            space.point_tree,
             np.zeros(space.count),
             np.empty(space.count, dtype=np.int64),
             Found(np.empty(room, dtype=np.int64), np.empty(room)),
-            NO_REACH,
+            Radii(np.zeros(0), np.zeros(0)),
         )
 
     @property
-    def land(self) -> Land:
-        space, land, first = self._space, self._land, self._count
-        if first < space.count:
-            self._count, crowd = space.count, space.crowd
-            distances, peaks = grown(land.reach.distances, space.count), land.reach.peaks
-            new = np.arange(first, space.count)
-            distances[new] = space.nearest(new, land.opened).service_costs
-            if crowd is not land.crowd:
-                peaks = np.full(2 * crowd.tree.leaves, np.inf)
-            self._land = land._replace(
-                reach=Reach(distances, peaks),
-                crowd=crowd,
-                clients=grown(land.clients, space.count),
-                listed=grown(land.listed, space.count),
+    def flat(self) -> FlatSolution:
+        space, solution = self._space, self._flat
+        if solution.space.points < space.count:
+            point_tree, maxima = space.point_tree, solution.to_open.maxima
+            distances = grown(solution.to_open.distances, space.count)
+            new = np.arange(solution.space.points, space.count)
+            distances[new] = space.nearest(new, solution.opened).service_costs
+            if point_tree is not solution.point_tree:
+                maxima = np.full(2 * point_tree.tree.leaves, np.inf)
+            self._flat = solution._replace(
+                space=space.flat,
+                to_open=Radii(distances, maxima),
+                point_tree=point_tree,
+                clients=grown(solution.clients, space.count),
+                listed=grown(solution.listed, space.count),
             )
-        return self._land
+        return self._flat
 
 
 @helper
-def survey(atlas: Atlas, land: Land, site: int) -> int:
-    """Open a site, and find the points that it is nearer to. `settle` then moves them."""
-    open_site(land.opened, site)
-    return around(atlas, land.crowd, atlas.site_points[site], math.inf, land.reach)
+def begin_opening(solution: FlatSolution, site: int) -> int:
+    """Open a site, and find the points that it is nearer to. `finish_opening` then moves them."""
+    open_site(solution.opened, site)
+    centre = solution.space.site_points[site]
+    return points_within(solution.space, solution.point_tree, centre, math.inf, solution.to_open)
 
 
 @helper
-def settle(land: Land, count: int) -> None:
-    found = land.crowd.found
+def finish_opening(solution: FlatSolution, count: int) -> None:
+    found = solution.point_tree.found
     for i in range(count):
-        land.reach.distances[found.points[i]] = found.distances[found.points[i]]
+        solution.to_open.distances[found.numbers[i]] = found.distances[found.numbers[i]]

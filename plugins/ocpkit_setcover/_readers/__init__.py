@@ -4,20 +4,20 @@ import re
 
 from ocpkit.files import Source
 from ocpkit_setcover._readers import hypergraphs, in_memory, matrices, or_library, tables
-from ocpkit_setcover._readers.cover import Builder, Costs, Cover
+from ocpkit_setcover._readers.set_system import Builder, SetCosts, SetSystem
 
 LAYOUTS = ("rows", "rail", "table", "sets", "matrix", "triples")
 
 _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
 
 
-def read_cover(source: Source, layout: str | None, costs: Costs | None) -> Cover:
-    cover = _read(source, layout, Builder(source, costs))
-    source.warn_of_lookalikes(sets=cover.costs, elements=(e.label for e in cover.elements))
-    return cover
+def read_set_system(source: Source, layout: str | None, costs: SetCosts | None) -> SetSystem:
+    system = _read(source, layout, Builder(source, costs))
+    source.warn_of_lookalikes(sets=system.costs, elements=(e.label for e in system.elements))
+    return system
 
 
-def _read(source: Source, layout: str | None, builder: Builder) -> Cover:
+def _read(source: Source, layout: str | None, builder: Builder) -> SetSystem:
     if source.path is None:
         return in_memory.read_data(builder, source.data, layout, "data in memory")
     text = source.peek_text() or ""

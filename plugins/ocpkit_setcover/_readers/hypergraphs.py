@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from ocpkit.files import Source, matrix_market
-from ocpkit_setcover._readers.cover import Builder, Cover
+from ocpkit_setcover._readers.set_system import Builder, SetSystem
 
 _PACE = re.compile(r"p\s+(hs|ds)\s+([0-9]{1,18})\s+([0-9]{1,18})")
 _MOST_ISOLATED = 100_000
@@ -28,7 +28,7 @@ def _count(source: Source, declared: int, found: int) -> None:
         raise source.error(f"it declares {declared:,} lines and has {found:,}; is it truncated?")
 
 
-def read_pace(builder: Builder) -> Cover:
+def read_pace(builder: Builder) -> SetSystem:
     """In a hitting set each line is an element. In a dominating set each vertex is."""
     source = builder.source
     (first, head), *lines = [item for item in source.lines() if item[1][0] != "c"] or [(1, "")]
@@ -36,7 +36,7 @@ def read_pace(builder: Builder) -> Cover:
         raise source.error('expected "p hs" or "p ds", and two counts', first)
     kind, vertices = match[1], int(match[2])
     _count(source, int(match[3]), len(lines))
-    builder.spell_sets()
+    builder.key_costs_by_text()
     if kind == "hs":
         for element, (line, text) in enumerate(lines, 1):
             builder.add(element, _numbers(source, line, text, vertices), line)
@@ -62,7 +62,7 @@ def are_triples(lines: Iterator[tuple[int, str]]) -> bool:
     return len(counts) == 2 and str(found) in counts
 
 
-def read_triples(builder: Builder, numbered: Iterable[tuple[int, str]]) -> Cover:
+def read_triples(builder: Builder, numbered: Iterable[tuple[int, str]]) -> SetSystem:
     """The numbers of sets and of elements come first, and then each element's sets on a line."""
     source = builder.source
     (first, head), *lines = list(numbered) or [(1, "")]
@@ -70,13 +70,13 @@ def read_triples(builder: Builder, numbered: Iterable[tuple[int, str]]) -> Cover
         raise source.error("expected the numbers of sets and of elements", first)
     sets, elements = counts[::-1] if counts[0] == len(lines) != counts[1] else counts
     _count(source, elements, len(lines))
-    builder.spell_sets()
+    builder.key_costs_by_text()
     for element, (line, text) in enumerate(lines, 1):
         builder.add(element, _numbers(source, line, text, sets), line)
     return builder.finish("Steiner triples")
 
 
-def read_matrix_market(builder: Builder, *, by_sets: bool) -> Cover:
+def read_matrix_market(builder: Builder, *, by_sets: bool) -> SetSystem:
     matrix = matrix_market(builder.source)
     sets_of = defaultdict(list)
     for row, column, value, line in matrix.entries:
@@ -86,7 +86,7 @@ def read_matrix_market(builder: Builder, *, by_sets: bool) -> Cover:
         if value:
             sets_of[element].append(name)
             sets_of[name] += [element] * matrix.symmetric
-    builder.spell_sets()
+    builder.key_costs_by_text()
     for element in range(1, 1 + (matrix.columns if by_sets else matrix.rows)):
         builder.add(element, map(str, sorted(sets_of[element])), f"element {element}")
     return builder.finish(f"Matrix Market, {'a set' if by_sets else 'an element'} a row")

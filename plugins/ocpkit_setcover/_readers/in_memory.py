@@ -8,12 +8,12 @@ import numpy as np
 from ocpkit import InputError
 from ocpkit_setcover._readers import matrices, tables
 from ocpkit_setcover._readers.cells import members
-from ocpkit_setcover._readers.cover import Builder, Cover, Place
+from ocpkit_setcover._readers.set_system import Builder, Place, SetSystem
 
 _UNIVERSE = {"universe", "elements"}
 
 
-def read_json(builder: Builder, layout: str | None) -> Cover:
+def read_json(builder: Builder, layout: str | None) -> SetSystem:
     source = builder.source
     text = source.text()
     try:
@@ -23,11 +23,11 @@ def read_json(builder: Builder, layout: str | None) -> Cover:
         if len(lines) < 2 or not lines[0][1].rstrip().endswith(("]", "}")):
             raise
         data = [source.json(line, number) for number, line in lines]
-    builder.spell_sets()
+    builder.key_costs_by_text()
     return read_data(builder, data, layout, "JSON")
 
 
-def read_data(builder: Builder, data: Any, layout: str | None, kind: str) -> Cover:
+def read_data(builder: Builder, data: Any, layout: str | None, kind: str) -> SetSystem:
     """Take each element's sets, each set's elements, records, a DataFrame, or a 0/1 matrix."""
     universe: Iterable[Hashable] = ()
     if isinstance(data, Mapping) and _is_wrapped(data):
@@ -36,10 +36,10 @@ def read_data(builder: Builder, data: Any, layout: str | None, kind: str) -> Cov
         universe = next((_names(builder, data[key], key) for key in _UNIVERSE & {*data}), ())
         data, layout = (data["rows"], layout) if "rows" in data else (data["sets"], "sets")
     builder.sets_of.update({element: {} for element in universe})
-    cover = _read(builder, data, layout, kind)
-    for element in (element for element in cover.elements if not element.sets):
+    system = _read(builder, data, layout, kind)
+    for element in (element for element in system.elements if not element.sets):
         raise builder.source.error("it is in no set", f"element {element.label}")
-    return cover
+    return system
 
 
 def _is_wrapped(data: Mapping[object, object]) -> bool:
@@ -61,7 +61,7 @@ def _own_costs(builder: Builder, costs: Any) -> dict[Hashable, float]:
     return {str(k): builder.source.number(str(v), "the cost", f"set {k}") for k, v in pairs}
 
 
-def _read(builder: Builder, data: Any, layout: str | None, kind: str) -> Cover:
+def _read(builder: Builder, data: Any, layout: str | None, kind: str) -> SetSystem:
     if hasattr(data, "columns"):
         return _frame(builder, data, layout, kind)
     if not (isinstance(data, Iterable) or hasattr(data, "tocsr")):
@@ -85,7 +85,7 @@ def _read(builder: Builder, data: Any, layout: str | None, kind: str) -> Cover:
         else:
             builder.add(own, _names(builder, listed, f"element {own}"), f"element {own}")
     if builder.source.path and not layout and builder.sets_of:
-        tables.question_direction(builder, surely=True)
+        tables.check_direction(builder, surely=True)
     return builder.finish(kind + ", sets and their elements" * (layout == "sets"))
 
 
@@ -134,7 +134,7 @@ def _rows_of_matrix(builder: Builder, data: object) -> list[np.ndarray]:
     return np.split(matrix.indices, matrix.indptr[1:-1])
 
 
-def _frame(builder: Builder, frame: Any, layout: str | None, kind: str) -> Cover:
+def _frame(builder: Builder, frame: Any, layout: str | None, kind: str) -> SetSystem:
     names = frame.columns.tolist()
     columns = [frame.iloc[:, column].tolist() for column in range(len(names))]
     cells = [list(row) for row in zip(*columns, strict=True)]
@@ -154,7 +154,7 @@ def _records(
     kind: str,
     *,
     keyed: bool,
-) -> Cover:
+) -> SetSystem:
     def spelled(value: object) -> object:
         if isinstance(value, list):
             return list(map(spelled, value))
@@ -170,7 +170,7 @@ def _records(
 
 def _rows(
     builder: Builder, names: list[str], cells: list[list[object]], layout: str | None, kind: str
-) -> Cover:
+) -> SetSystem:
     def number(cell: object, column: int, place: Place) -> float:
         return builder.source.number("" if cell is None else str(cell), "the cost", place)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ocpkit import InputError, Instance, Row
 from ocpkit.files import Source, amount_fault
-from ocpkit_setcover._model import Step
+from ocpkit_setcover._model import CoveringRequest
 
 _Records = Iterable[tuple[str, object]]
 _KEYS = ("row", "suggestions", "rhs", "service_costs")
@@ -50,9 +50,8 @@ def _matrix_rows(matrix: Any) -> list[Any]:
     rows = matrix.tocsr(copy=True)
     rows.sum_duplicates()
     indices, values = (np.split(part, rows.indptr[1:-1]) for part in (rows.indices, rows.data))
-    return [
-        dict(zip(i.tolist(), v.tolist(), strict=True)) for i, v in zip(indices, values, strict=True)
-    ]
+    pairs = zip(indices, values, strict=True)
+    return [dict(zip(i.tolist(), v.tolist(), strict=True)) for i, v in pairs]
 
 
 def read_records(source: Source, records: _Records, read_as: str) -> Instance:
@@ -93,21 +92,19 @@ def _vector(values: object, variables: int, what: str) -> dict[int, float]:
     vector = {}
     for key, value in values.items():
         if not re.fullmatch(r"0|[1-9][0-9]{0,17}", str(key)) or int(key) >= variables:
-            raise InputError(
-                f"{what} has variable {key!s:.40}, out of the range 0 to {variables - 1}"
-            )
+            cause = f"{what} has variable {key!s:.40}, out of the range 0 to {variables - 1}"
+            raise InputError(cause)
         vector[int(key)] = _amount(value, f"in {what}, the value of variable {key}")
     return vector
 
 
-def _step(record: object, variables: int, place: str) -> Step:
+def _step(record: object, variables: int, place: str) -> CoveringRequest:
     if not isinstance(record, Mapping) or "row" not in record:
         raise InputError('expected a record with "row" and "suggestions"')
     for key in record:
         # Other keys are the user's own notes, but a near miss would be ignored at a price.
-        if key not in _KEYS and str(key).strip().lower().rstrip("s") in [
-            k.rstrip("s") for k in _KEYS
-        ]:
+        stem = str(key).strip().lower().rstrip("s")
+        if key not in _KEYS and stem in [known.rstrip("s") for known in _KEYS]:
             raise InputError(f'unknown key "{key}"; the keys are {", ".join(_KEYS)}')
     service = record.get("service_costs")
     row = Row(
@@ -121,4 +118,4 @@ def _step(record: object, variables: int, place: str) -> Step:
     suggestions = {}
     for name, values in given.items():
         suggestions[str(name)] = _vector(values, variables, f'the suggestion of "{name}"')
-    return Step(row, suggestions, place)
+    return CoveringRequest(row, suggestions, place)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable, Iterable
 
 from ocpkit.files import Source, Table, amount_fault
-from ocpkit_setcover._readers.cover import COST, ELEMENT, SET, Costs
+from ocpkit_setcover._readers.set_system import COST, ELEMENT, SET, SetCosts
 
 _SET = (*SET, "sets", "suggestion", "set 1")
 
@@ -14,14 +14,7 @@ def _first(table: Table, names: Collection[str], otherwise: int) -> int:
     return next(iter(table.find(names)), otherwise)
 
 
-def _cost(source: Source, table: Table, cells: list[str], column: int, line: int) -> float:
-    cost = table.number(cells[column] if column < len(cells) else "", column, line, "the cost")
-    if fault := amount_fault(cost):
-        raise source.error(f"the cost is {cost:g}; {fault}", line)
-    return cost
-
-
-def read_costs(source: Source) -> Costs:
+def read_costs(source: Source) -> SetCosts:
     if source.path is None:
         data = source.data
         if not isinstance(data, Iterable):
@@ -34,7 +27,9 @@ def read_costs(source: Source) -> Costs:
     own = _first(table, _SET, 1 - priced)
     costs: dict[Hashable, float] = {}
     for line, cells in table.rows():
-        cost = _cost(source, table, cells, priced, line)
+        cost = table.number(cells[priced] if priced < len(cells) else "", priced, line, "the cost")
+        if fault := amount_fault(cost):
+            raise source.error(f"the cost is {cost:g}; {fault}", line)
         if costs.setdefault(cells[own], cost) != cost:
             raise source.error(f"set {cells[own]} has a second, different cost", line)
     return costs

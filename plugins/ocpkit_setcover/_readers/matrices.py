@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 from ocpkit.files import folded
-from ocpkit_setcover._readers.cover import COST, ELEMENT, SET, SETS, Builder, Cover, Place
+from ocpkit_setcover._readers.set_system import COST, ELEMENT, SET, SETS, Builder, Place, SetSystem
 
 _ONES = {"1", "true", "yes", "x"}
 _ZEROS = {"0", "false", "no", "", "nan"}
@@ -43,13 +43,13 @@ def _shape(rows: Sequence[Sequence[object]], *, named: bool = False) -> _Shape:
     return _Shape(first if named else None, labelled and cost != 0, cost)
 
 
-def _untitled(rows: Sequence[Sequence[object]]) -> int:
+def _count_titles(rows: Sequence[Sequence[object]]) -> int:
     """Count the titles above the matrix."""
     return sum(1 for _ in itertools.takewhile(lambda r: " " in str(r[0]) and not any(r[1:]), rows))
 
 
 def looks_binary(rows: Sequence[Sequence[object]], *, named: bool = False) -> bool:
-    if len(rows := rows[_untitled(rows) : _SAMPLE]) < 2:
+    if len(rows := rows[_count_titles(rows) : _SAMPLE]) < 2:
         return False
     names, labelled, cost = _shape(rows, named=named)
     if any(_is_one_of(name, SET + SETS) for name in (names or ())[labelled:]):
@@ -60,10 +60,8 @@ def looks_binary(rows: Sequence[Sequence[object]], *, named: bool = False) -> bo
     if not bits or any(None in row for row in bits) or not any(map(any, bits)):
         return False
     if names is not None and all(str(name).isdigit() for name in names):
-        numbers = [str(name) for name in names]
-        return len(names) > 2 and any(
-            numbers == [*map(str, range(n, n + len(names)))] for n in (0, 1)
-        )
+        countings = [list(map(str, range(n, n + len(names)))) for n in (0, 1)]
+        return len(names) > 2 and list(map(str, names)) in countings
     if names is not None:
         heads = [name for name in names[labelled:] if name != ""]
         return len(set(heads)) == len(heads) > 1 + (cost is not None)
@@ -72,17 +70,17 @@ def looks_binary(rows: Sequence[Sequence[object]], *, named: bool = False) -> bo
     return digits and len(set(map(len, cells))) == 1 and sum(c != "" for c in cells[0]) > 2
 
 
-def read_matrix(builder: Builder, *, by_sets: bool) -> Cover:
+def read_matrix(builder: Builder, *, by_sets: bool) -> SetSystem:
     table = builder.source.table(ragged=True, is_data=lambda cells: True)
     rows: list[tuple[Place, Sequence[object]]] = list(table.rows())
-    rows = rows[min(_untitled([cells for _, cells in rows[:_SAMPLE]]), len(rows) - 1) :]
+    rows = rows[min(_count_titles([cells for _, cells in rows[:_SAMPLE]]), len(rows) - 1) :]
     rows = [(1, table.names), *rows] if table.names else rows
     return read_bits(builder, rows, by_sets=by_sets, named=bool(table.names))
 
 
 def read_bits(
     builder: Builder, rows: Sequence[tuple[Place, Sequence[object]]], *, by_sets: bool, named: bool
-) -> Cover:
+) -> SetSystem:
     source = builder.source
     names, labelled, cost = _shape([cells for _, cells in rows[:_SAMPLE]], named=named)
     by_sets = by_sets or cost is not None or bool(names and labelled and _is_one_of(names[0], SET))
@@ -99,7 +97,7 @@ def read_bits(
     if len(set(labels)) < len(labels):
         raise source.error("its first column is neither 0 and 1, nor a name for each row")
     if source.path:
-        builder.spell_sets(labels if by_sets else columns.values())
+        builder.key_costs_by_text(labels if by_sets else columns.values())
     holders: dict[Hashable, list[Hashable]] = {name: [] for name in columns.values()}
     for label, (place, cells) in zip(labels, body, strict=True):
         if len(cells) < len(heads) or any(cell != "" for cell in cells[len(heads) :]):

@@ -7,7 +7,7 @@ column has its cost, a count and that many rows. Everything counts from 1.
 
 import itertools
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from ocpkit import InputError
 from ocpkit.arrays import Ints
 from ocpkit.files import Source, Words, amount_fault
 from ocpkit_setcover._model import Element
-from ocpkit_setcover._readers.cover import Builder, Cover
 from ocpkit_setcover._readers.hypergraphs import are_triples, read_triples
+from ocpkit_setcover._readers.set_system import Builder, SetSystem
 
 _Parsed = tuple[list[Element], dict[Hashable, float]]
 
@@ -31,22 +31,20 @@ def starts_with_counts(source: Source) -> bool:
     return whole and all(re.fullmatch(r"[-+.,\deE]+|-?nan|-?inf", w, re.I) for w in words[:4])
 
 
-def read_or_library(builder: Builder, layout: str | None) -> Cover:
+def read_or_library(builder: Builder, layout: str | None) -> SetSystem:
     """Steiner triples start with two counts as well."""
     source = builder.source
     words = source.words()
     triples = not layout and are_triples(words.lines())
-    readers: dict[str, Callable[[Words, int, int], _Parsed]] = {
-        "rows": _by_rows,
-        "rail": _by_columns,
-    }
+    readers = {"rows": _by_rows, "rail": _by_columns}
+    layouts = [layout] if layout else list(readers)
     parsed: dict[str, _Parsed] = {}
     faults = []
     if (numbers := words.at_once()) is not None:
-        found = {name: _at_once(numbers, name) for name in ([layout] if layout else readers)}
+        found = {name: _parse_array(numbers, name) for name in layouts}
         parsed = {name: own for name, own in found.items() if own}
     # Word by word is slow, but takes any numbers and finds the place of a fault.
-    for name in [] if parsed else [layout] if layout else readers:
+    for name in [] if parsed else layouts:
         words.position = 0
         try:
             rows, columns = words.count("the number of rows"), words.count("the number of columns")
@@ -70,10 +68,10 @@ def read_or_library(builder: Builder, layout: str | None) -> Cover:
     if builder.given is not None:
         raise source.error("an OR-Library file has its own costs; drop --costs")
     name, own = next(iter(parsed.items()))
-    return Cover(*own, f"OR-Library, by {'rows' if name == 'rows' else 'columns (rail)'}")
+    return SetSystem(*own, f"OR-Library, by {'rows' if name == 'rows' else 'columns (rail)'}")
 
 
-def _at_once(numbers: Ints, layout: str) -> _Parsed | None:
+def _parse_array(numbers: Ints, layout: str) -> _Parsed | None:
     """Read a file of whole numbers, or return None if it does not have this layout."""
     if len(numbers) < 2 or not 0 < numbers[:2].min() <= numbers[:2].max() < len(numbers):
         return None

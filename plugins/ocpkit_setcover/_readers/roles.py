@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from ocpkit.files import Source, folded, words_of
 from ocpkit_setcover._readers.cells import is_list, is_missing
-from ocpkit_setcover._readers.cover import COST, ELEMENT, ELEMENTS, SET, SETS
+from ocpkit_setcover._readers.set_system import COST, ELEMENT, ELEMENTS, SET, SETS
 
-Rows = Sequence[Sequence[object]]
+_Sample = Sequence[Sequence[object]]
 
 _NOTES = {
     *("note", "notes", "comment", "comments", "remark", "remarks", "description", "status"),
@@ -29,7 +29,7 @@ class Roles(NamedTuple):
     cost: int | None
 
 
-def roles_of(source: Source, names: Sequence[str], rows: Rows, layout: str | None) -> Roles:
+def roles_of(source: Source, names: Sequence[str], rows: _Sample, layout: str | None) -> Roles:
     def find(wanted: Collection[str]) -> list[int]:
         return [c for c, name in enumerate(names) if folded(name) in map(folded, wanted)]
 
@@ -60,11 +60,10 @@ def roles_of(source: Source, names: Sequence[str], rows: Rows, layout: str | Non
     ignored = {own, *costs, *(c for c in range(len(names)) if c not in kept)}
     width = max(map(len, rows), default=0)
     columns = {c: _column(rows, c) for c in range(width) if c not in ignored}
-    listed = find(others) + [
-        c for c, cells in columns.items() if cells and all(map(is_list, cells))
-    ]
+    of_lists = [c for c, cells in columns.items() if cells and all(map(is_list, cells))]
+    listed = find(others) + of_lists
     if not (layout or named or listed):
-        _question(source, names, rows, own, columns)
+        _refuse_if_ambiguous(source, names, rows, own, columns)
     return Roles(by_sets, own, ignored, listed, costs[0] if costs else None)
 
 
@@ -72,21 +71,21 @@ def _is_note(name: str) -> bool:
     return not _NOTES.isdisjoint(words_of(name))
 
 
-def _column(rows: Rows, column: int) -> list[object]:
+def _column(rows: _Sample, column: int) -> list[object]:
     return [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
 
 
-def _repeats(rows: Rows, column: int) -> bool:
+def _repeats(rows: _Sample, column: int) -> bool:
     cells = list(map(str, _column(rows, column)))
     return len(set(cells)) < len(cells)
 
 
-def _only_numbers_rows(own: int, free: Sequence[int], rows: Rows) -> bool:
+def _only_numbers_rows(own: int, free: Sequence[int], rows: _Sample) -> bool:
     return not _repeats(rows, own) and any(_repeats(rows, column) for column in free)
 
 
-def _question(
-    source: Source, names: Sequence[str], rows: Rows, own: int, columns: dict[int, list[object]]
+def _refuse_if_ambiguous(
+    source: Source, names: Sequence[str], rows: _Sample, own: int, columns: dict[int, list[object]]
 ) -> None:
     """No name says which columns hold sets. Columns of sets have some set in common."""
     texts = {c: list(map(str, cells)) for c, cells in columns.items()}

@@ -5,8 +5,17 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import cast
 
 from ocpkit_setcover._readers import cells as lists
-from ocpkit_setcover._readers.cover import COST, ELEMENT, ELEMENTS, SET, SETS, Builder, Cover, Place
 from ocpkit_setcover._readers.roles import roles_of
+from ocpkit_setcover._readers.set_system import (
+    COST,
+    ELEMENT,
+    ELEMENTS,
+    SET,
+    SETS,
+    Builder,
+    Place,
+    SetSystem,
+)
 
 Number = Callable[[object, int, Place], float]
 """Reads the cost in a cell, given its column and place."""
@@ -14,10 +23,10 @@ Number = Callable[[object, int, Place], float]
 _SAMPLE = 2000
 
 
-def read_table(builder: Builder, layout: str | None) -> Cover:
+def read_table(builder: Builder, layout: str | None) -> SetSystem:
     names = [*ELEMENT, *ELEMENTS, *SET, *SETS, *COST, "suggestion", "set 1", "note", "comment"]
     table = builder.source.table(names, ragged=True)
-    builder.spell_sets()
+    builder.key_costs_by_text()
     rows = [(line, lists.rejoined(cells)) for line, cells in table.rows()]
 
     def number(cell: object, column: int, line: Place) -> float:
@@ -33,7 +42,7 @@ def read_rows(
     layout: str | None,
     number: Number,
     description: str,
-) -> Cover:
+) -> SetSystem:
     sample = [cells for _, cells in rows[:_SAMPLE]]
     roles = roles_of(builder.source, names, sample, layout)
     separator = lists.separator_of(row[c] for row in sample for c in roles.listed if c < len(row))
@@ -45,9 +54,8 @@ def read_rows(
                 listed = column in roles.listed or (column >= len(names) > 0 and roles.listed)
                 found += lists.members(cell, separator) if listed else [cell]
         if lists.is_missing(own):
-            raise builder.source.error(
-                f"the {'set' if roles.by_sets else 'element'} is empty", place
-            )
+            what = "set" if roles.by_sets else "element"
+            raise builder.source.error(f"the {what} is empty", place)
         for element, sets in [(e, [own]) for e in found] if roles.by_sets else [(own, found)]:
             builder.add(element, sets, place)
         if roles.cost is not None and builder.given is None:
@@ -55,21 +63,20 @@ def read_rows(
             for name in [own] if roles.by_sets else found:
                 builder.price(name, cost, place)
     if not (layout or roles.by_sets or roles.listed) and builder.source.path:
-        _question(builder, sample, named=bool(names))
+        _refuse_if_misread(builder, sample, named=bool(names))
     shape = "sets and their elements" if roles.by_sets else "elements and their sets"
     pricing = (
         "" if roles.cost is None else f"costs from column {roles.cost + 1} ({names[roles.cost]})"
     )
-    return builder.finish(
-        f"{shape}, {description}" if builder.source.path else description, pricing
-    )
+    read_as = f"{shape}, {description}" if builder.source.path else description
+    return builder.finish(read_as, pricing)
 
 
 def _cell(cells: Sequence[object], column: int) -> object:
     return cells[column] if column < len(cells) else ""
 
 
-def _question(builder: Builder, rows: Sequence[Sequence[object]], *, named: bool) -> None:
+def _refuse_if_misread(builder: Builder, rows: Sequence[Sequence[object]], *, named: bool) -> None:
     """Stop at the sets that other layouts leave behind when they are read as this one."""
     sets = {str(name) for own in builder.sets_of.values() for name in own}
     zeros = sum(sum(cell in ("0", "0.0") for cell in row[1:]) > 1 for row in rows)
@@ -87,7 +94,7 @@ def _question(builder: Builder, rows: Sequence[Sequence[object]], *, named: bool
             "pass --layout table"
         )
     if not named:
-        question_direction(builder, surely=False)
+        check_direction(builder, surely=False)
 
 
 def _a_list_among(names: Iterable[str]) -> str | None:
@@ -104,7 +111,7 @@ def _a_list_among(names: Iterable[str]) -> str | None:
     return None
 
 
-def question_direction(builder: Builder, *, surely: bool) -> None:
+def check_direction(builder: Builder, *, surely: bool) -> None:
     """Stop, or with a weaker sign only warn, if the elements are named as sets are."""
 
     def all_like(pattern: str, names: Iterable[Hashable]) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 from ocpkit.files import Source, amount_fault
 from ocpkit_setcover._model import Element
 
-Costs: TypeAlias = Mapping[Hashable, float]
+SetCosts: TypeAlias = Mapping[Hashable, float]
 Place: TypeAlias = int | str
 
 ELEMENT = ("element", "element id", "element name", "item", "item id", "row")
@@ -16,23 +16,23 @@ SETS = ("sets", "set ids", "subsets", "columns", "covered by")
 COST = ("cost", "weight", "price", "costs", "set cost")
 
 
-class Cover(NamedTuple):
+class SetSystem(NamedTuple):
     elements: list[Element]
-    costs: Costs
+    costs: SetCosts
     read_as: str
 
 
 class Builder:
     """Gathers which sets hold which elements. An element arrives where it is first named."""
 
-    def __init__(self, source: Source, given: Costs | None) -> None:
+    def __init__(self, source: Source, given: SetCosts | None) -> None:
         self.source = source
         self.given = given
         """The costs that the user gave apart. They replace the instance's own."""
         self.sets_of: dict[Hashable, dict[Hashable, None]] = {}
         self._costs: dict[Hashable, float] = {}
 
-    def spell_sets(self, columns: Iterable[Hashable] = ()) -> None:
+    def key_costs_by_text(self, columns: Iterable[Hashable] = ()) -> None:
         """A file's sets are text. Costs in a sequence go with a matrix's columns, in order."""
         if self.given is not None:
             names, keys = list(columns), list(self.given)
@@ -59,7 +59,7 @@ class Builder:
         if (known := self._costs.setdefault(name, cost)) != cost:
             raise self.source.error(f"set {name} costs {cost:g} here and {known:g} above", place)
 
-    def finish(self, read_as: str, pricing: str = "with its costs") -> Cover:
+    def finish(self, read_as: str, pricing: str = "with its costs") -> SetSystem:
         elements = [Element(label, tuple(sets)) for label, sets in self.sets_of.items()]
         used = dict.fromkeys((name for element in elements for name in element.sets), 1.0)
         if self.given is not None:
@@ -70,4 +70,4 @@ class Builder:
             raise self.source.error(f"set {missing[0]} has no cost")
         else:
             costs = self._costs
-        return Cover(elements, costs, f"{read_as}, {pricing}" if self.source.path else read_as)
+        return SetSystem(elements, costs, f"{read_as}, {pricing}" if self.source.path else read_as)
