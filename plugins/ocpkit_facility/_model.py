@@ -15,9 +15,15 @@ from ocpkit_facility._space.space import Space
 
 @attrs.frozen(eq=False)
 class Client:
-    """One request. `label` is the client's node or point, as the instance spells it.
+    """One request, as a predictor receives it. ocpkit makes these; you do not construct them.
 
-    Requests at one place are one object, so they can be counted in a dict.
+    Requests at one point are the same object, so they can be counted in a dict.
+
+    Attributes:
+        label: The client's node or point, as the instance spells it. A client that was given only
+            by coordinates has the pair (x, y), or on the Earth (longitude, latitude).
+        distances: A read-only array with the distance to each of `context.setting.sites`. It is
+            infinite at a site that the client cannot reach.
     """
 
     label: Hashable
@@ -30,6 +36,7 @@ class Client:
         return self._space.to_sites(self._point)
 
     def _row(self) -> ocpkit.Row:
+        """Give the covering row: a coefficient of 1 and a service cost for each site in reach."""
         distances, space = self.distances, self._space
         order = functools.partial(space.nearest_first, self._point)
         return ocpkit.Row.lazy(_Ones(space, distances), _Distances(space, distances), order)
@@ -37,7 +44,7 @@ class Client:
 
 @attrs.frozen(eq=False)
 class Clients(Sequence[Client]):
-    """Requests, which become objects only when they are looked at."""
+    """The requests, as an array of points. A `Client` is made only when one is looked at."""
 
     space: Space
     points: Ints
@@ -47,6 +54,7 @@ class Clients(Sequence[Client]):
         return len(self.points)
 
     def at(self, point: int) -> Client:
+        """Give the one `Client` of this point."""
         if point not in self.made:
             self.made[point] = Client(self.space.labels[point], point, self.space)
         return self.made[point]
@@ -65,6 +73,7 @@ class Clients(Sequence[Client]):
 
 
 def points_of(clients: Sequence[Client]) -> Ints:
+    """Give the point of each client."""
     if isinstance(clients, Clients):
         return clients.points
     return np.array([client._point for client in clients], dtype=np.int64)
@@ -72,11 +81,18 @@ def points_of(clients: Sequence[Client]) -> Ints:
 
 @attrs.frozen(eq=False)
 class Setting:
-    """`context.setting` for a facility predictor."""
+    """What a facility predictor knows before the first client, as `context.setting`.
+
+    Attributes:
+        sites: The labels of the candidate sites. Methods name a site by its position here.
+        opening_costs: The opening cost of each site.
+        index: Each site's position, by its label.
+        history: A function that takes a time limit in seconds, and gives the labels of the sites in
+            the best solution for `--history`. Without a history it is None.
+    """
 
     _space: Space
     history: Callable[[float], Sequence[Hashable]] | None = None
-    """Takes a time limit, and gives the sites of the best solution for `--history`."""
 
     @property
     def sites(self) -> Sequence[Hashable]:
@@ -92,20 +108,40 @@ class Setting:
         return self._space.index
 
     def between(self, position: int) -> Array:
-        """Give the distance from the site at this position to each site."""
+        """Give the distances from one site to all sites.
+
+        Args:
+            position: The site's position in `sites`.
+
+        Returns:
+            An array in the order of `sites`, which is infinite where there is no path.
+        """
         return self._space.between(position)
 
     def nearest(self, clients: Sequence[Client], among: Sequence[int] | None = None) -> Picks:
-        """Give each client's nearest site and its distance, or −1 if it reaches none of these.
+        """Find each client's nearest site, without computing its distance to all of them.
 
-        Of those that tie it is the first. Only sites that are as near are looked at.
+        Args:
+            clients: The clients.
+            among: The positions of the sites to choose from; by default all. The first wins a tie.
+
+        Returns:
+            Each client's site, by position, and its distance. One that reaches none has −1.
         """
         space = self._space
         opened = space.opened(np.arange(len(space.sites)) if among is None else among)
         return space.nearest(points_of(clients), opened)
 
     def anywhere(self, clients: Sequence[Client], uniforms: Floats) -> Picks:
-        """Choose for each client, by a number from 0 to 1, among the sites that it reaches."""
+        """Choose for each client a random site among those that it reaches.
+
+        Args:
+            clients: The clients.
+            uniforms: A random number in [0, 1) for each client.
+
+        Returns:
+            Each client's site, by position, and its distance.
+        """
         return self._space.anywhere(points_of(clients), uniforms)
 
 
@@ -134,6 +170,8 @@ class _Distances(Mapping[Hashable, float]):
 
 
 class _Ones(_Distances):
+    """The coefficients of a client's row: 1 for each site that it reaches."""
+
     def __getitem__(self, site: Hashable) -> float:
         if self._item(self._index[site]) == np.inf:
             raise KeyError(site)

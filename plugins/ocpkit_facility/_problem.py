@@ -27,6 +27,7 @@ from ocpkit_facility._space.space import Space
 from ocpkit_facility._synthetic import OPENING_COST, towns
 
 _NO_CLIENTS = object()
+"""Stands for the clients of a planner, which has none at first. None would mean every point."""
 _MOST_DRAWN = 200_000
 """With more points than this, a map shows only the sites."""
 
@@ -96,6 +97,12 @@ class Facility(ocpkit.Problem):
         history: object,
         opening_cost: object,
     ) -> Instance:
+        """Put an instance together from a network and the lists that refer to it.
+
+        The clients and the history become points of the network. Then the candidate sites are
+        chosen and priced, which gives the space. The rest is for the map and the table of
+        decisions.
+        """
         candidates = range(len(network.labels))
         points, past = np.arange(len(candidates)), np.arange(0)
         listed, priced_in, ids = None, source, network.given_ids
@@ -110,6 +117,8 @@ class Facility(ocpkit.Problem):
             depots = lists.read_located(sites, network)
             lists.warn_if_swapped(sites, depots, network)
             if (listed := chosen_among(network, depots, sites)) is None:
+                # The sites are points of their own, so they become the network, and the
+                # clients are added to it.
                 sites.warn_of_lookalikes(sites=depots.labels)
                 if not depots.given_ids:
                     read_as += "; the sites have no id or name, and count from 1"
@@ -189,12 +198,14 @@ class Facility(ocpkit.Problem):
 
 
 def _solver(space: Space, past: Ints) -> Callable[[float], list[Hashable]]:
+    """Make the function that solves the history, once for each time limit that it is given."""
     return functools.cache(
         lambda limit: list(optimum(space, past, limit, relaxation=False).solution)
     )
 
 
 def _check_reach(source: Source, network: Network, space: Space, points: Ints) -> None:
+    """Refuse the first client that has no path to any site."""
     if network.edges is not None and isinstance(graph := network.metric, Graph) and len(points):
         nearest = graph.from_nearest(space.site_points)
         for position in np.flatnonzero(np.isinf(nearest[points]))[:1]:

@@ -30,6 +30,12 @@ class BlumBurch(ocpkit.Follower):
         self._payments, self._paid = 0, 0.0
 
     def leader(self, costs: Sequence[float]) -> int:
+        """Update the probabilities, and change the leader only as often as they require.
+
+        The leader stays with probability new ÷ old. Otherwise the next is drawn in proportion to
+        the probability that each predictor has gained. So each is the leader with its own
+        probability.
+        """
         if not self._costs:
             self._costs = self._losses = [0.0] * len(costs)
             self._chances = [1 / len(costs)] * len(costs)
@@ -43,7 +49,10 @@ class BlumBurch(ocpkit.Follower):
         return self._leader
 
     def _learn(self, costs: Sequence[float]) -> list[float]:
-        """Count costs in units of the mean payment so far, which in a plain cache is one miss."""
+        """Add the latest costs to the losses, and give each predictor's new probability.
+
+        A loss is counted in units of the mean payment so far, which in a plain cache is one miss.
+        """
         pairs = zip(costs, self._costs, strict=True)
         steps = [now - then if now < math.inf else math.inf for now, then in pairs]
         payments = [step for step in steps if 0 < step < math.inf]
@@ -57,5 +66,6 @@ class BlumBurch(ocpkit.Follower):
         return [weight / total for weight in weights]
 
     def _draw(self, weights: Sequence[float]) -> int:
+        """Draw an index with probability in proportion to its weight."""
         sums = list(itertools.accumulate(weights))
         return bisect.bisect_left(sums, (1 - self._rng.random()) * sums[-1])

@@ -24,7 +24,8 @@ class Fiat(ocpkit.Follower):
         self._turn = 0
 
     def leader(self, costs: Sequence[float]) -> int:
-        # Turn n has the budget (1 + growth/(k − 1))^n, and so no turn before this one can fit.
+        # Turn n belongs to predictor n mod k, and has the budget (1 + growth/(k − 1))^n. Turns
+        # whose budget is below even the least cost are skipped at once.
         step = math.log1p(self.growth / max(len(costs) - 1, 1))
         self._turn = max(self._turn, math.floor(math.log(max(min(costs), 1)) / step))
         while math.log(max(costs[self._turn % len(costs)], 1)) > self._turn * step * (1 + 1e-12):

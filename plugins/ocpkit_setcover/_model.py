@@ -1,4 +1,4 @@
-"""What set cover's predictors see."""
+"""The requests of `setcover` and `covering`, and what their predictors know in advance."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -9,14 +9,26 @@ from ocpkit import Row
 
 
 class Element(NamedTuple):
-    """One request: an element's label, and the labels of the sets that contain it."""
+    """One request of `setcover`, as a predictor receives it.
+
+    Attributes:
+        label: The element's name, as the instance spells it.
+        sets: The labels of the sets that contain it. A predictor returns one of these.
+    """
 
     label: Any
     sets: tuple[Any, ...]
 
 
 class CoveringRequest(NamedTuple):
-    """One request of `covering`."""
+    """One request of `covering`.
+
+    Attributes:
+        row: The constraint to cover.
+        suggestions: Each predictor's suggestion for it, by the predictor's name.
+        place: Where it stands in the input, for errors. Its last part, such as "line 3", is the
+            `label`.
+    """
 
     row: Row
     suggestions: Mapping[str, Mapping[int, float]]

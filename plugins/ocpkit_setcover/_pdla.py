@@ -42,7 +42,11 @@ class Pdla(ocpkit.Algorithm):
         return {name: levels[name] for name in sets if name in levels}
 
     def _raised(self, sets: list[Hashable]) -> dict[Hashable, float]:
-        """A round takes x to x·(1 + 1/w) + b/w, so n rounds take it to (x + b)·(1 + 1/w)^n − b."""
+        """Give the sets' values after the fewest rounds that cover the element.
+
+        A round takes the value x of a set of cost w to x·(1 + 1/w) + b/w, where b is larger for an
+        advised set. So n rounds take it to (x + b)·(1 + 1/w)^n − b, and n is found by bisection.
+        """
         favour = (1 - self.distrust) / sum(name in self._advised for name in sets)
         terms = [
             (

@@ -12,7 +12,13 @@ from ocpkit_setcover._setcover import SetCover
 
 
 class Step(NamedTuple):
-    """The set that covers an element, whether it was bought for it, and what that cost."""
+    """What `Planner.serve` decided for one element.
+
+    Attributes:
+        set: The label of the set that covers it.
+        bought: Whether the set was bought for this element.
+        cost: What was paid at this step: the set's cost if it was bought, and otherwise 0.
+    """
 
     set: Hashable
     bought: bool
@@ -22,8 +28,27 @@ class Step(NamedTuple):
 class Planner:
     """Covers elements as they come, by `auto`, and can be saved and taken up later.
 
-    `costs` is a mapping from sets, a sequence, or a file. `history` is a past instance. The other
-    keywords are `predictors`, `baselines`, `incumbent`, `margin`, `seed` and `time_limit`.
+    Threads may share it.
+
+    Args:
+        costs: The cost of every set: a mapping from the sets' labels, a sequence for the sets 0, 1,
+            2, ..., or a file with the columns set and cost.
+        history: A past instance, in a file or in memory, for the predictor `history`.
+        time_limit: The most seconds to spend on solving the history.
+        **options: As for `ocpkit.run`: `predictors`, `baselines`, `incumbent`, `margin` and `seed`.
+
+    Raises:
+        InputError: The costs or the history cannot be read, an option is invalid, or a predictor is
+            an oracle.
+
+    Example:
+        >>> planner = Planner({"storage": 3, "oncall": 5})
+        >>> planner.serve("network", ["oncall"])
+        Step(set='oncall', bought=True, cost=5.0)
+        >>> planner.serve("disk", ["storage", "oncall"])
+        Step(set='oncall', bought=False, cost=0.0)
+        >>> planner.bought, planner.cost
+        (['oncall'], 5.0)
     """
 
     def __init__(
@@ -36,6 +61,7 @@ class Planner:
         self._run = LiveRun(*self._prepared([]), **options)
 
     def _prepared(self, elements: list[Element]) -> tuple[SetCover, Instance]:
+        """Give the problem and the instance for a run that has had these elements so far."""
         plan = self._plan
         setting = Setting(None if plan is None else lambda _: plan)
         return SetCover(history=plan), Instance(elements, self._costs, setting)
@@ -50,33 +76,69 @@ class Planner:
         return Element(label, own)
 
     def serve(self, element: Hashable, sets: Iterable[Hashable]) -> Step:
-        """Cover an element that lies in these sets. A step that raises changes nothing."""
+        """Cover an element with a set, which is bought if need be.
+
+        A step that raises changes nothing.
+
+        Args:
+            element: The element's label.
+            sets: The labels of the sets that contain it.
+
+        Returns:
+            A named tuple of the `set`, whether it was `bought` now, and the `cost` of this step.
+
+        Raises:
+            InputError: `sets` is empty or is no list, or one of them has no cost.
+            PredictorError: A predictor failed.
+        """
         name, bought, _ = self._run.serve(self._element(element, sets))
         return Step(name, bought, float(self._costs[name]) * bought)
 
     @property
     def bought(self) -> list[Hashable]:
-        """The sets so far, in the order of buying."""
+        """The labels of the sets that have been bought, in that order."""
         return list(self._run.held)
 
     @property
     def cost(self) -> float:
+        """What has been paid so far."""
         return self._run.cost
 
     @property
     def costs(self) -> dict[str, float]:
-        """What `auto` has paid, and what each predictor and baseline would have."""
+        """What `auto` has paid, and what each predictor and baseline would have, by name."""
         return self._run.costs
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON, whole or not at all."""
+        """Write the planner as JSON, whole or not at all.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Raises:
+            InputError: The file cannot be written, or a label is not text, a number or a tuple.
+        """
         with self._run.lock:
             sets = {"sets": list(self._costs), "costs": list(self._costs.values())}
             self._run.save(path, {**sets, "plan": self._plan, "elements": self._run.requests})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **advisers: object) -> "Planner":
-        """Take up a saved planner. `predictors` and `baselines` that were objects come again."""
+        """Take up a saved planner. Its past decisions stand.
+
+        Args:
+            path: A file that `save` wrote.
+            **advisers: `predictors`, `baselines` or `incumbent`, in place of the stored ones.
+                Objects are not stored, so these must be given if there were any among them.
+
+        Returns:
+            The planner, ready for its next element.
+
+        Raises:
+            InputError: The file is missing, damaged, of another problem or of a later version, or
+                advisers that were objects are not given.
+            PredictorError: A predictor failed on the past elements.
+        """
 
         def make(record: Mapping[str, object]) -> Planner:
             planner, labels = cls.__new__(cls), LiveRun.labels

@@ -14,17 +14,29 @@ from ocpkit_setcover._readers.lists import read_suggestions
 
 
 class _Preferences(NamedTuple):
-    """A set is chosen among the preferred, if the element has any, by its cost over its count."""
+    """The rule by which a predictor chooses one of an element's sets.
+
+    It takes the set with the least cost ÷ count: among the preferred sets if the element has any,
+    and otherwise among all.
+
+    Attributes:
+        costs: The cost of each set.
+        counts: What each set's cost is divided by.
+        preferred: For each set, 1 if it is preferred.
+        tallies: Whether a set's count is the number of its elements so far. Otherwise it is 1.
+        reuses: Whether a set that has been chosen is preferred from then on.
+    """
 
     costs: Floats
     counts: Floats
     preferred: Ints
-    tallies: bool  # each element adds to the counts of its sets
-    reuses: bool  # a set that is chosen is preferred from then on
+    tallies: bool
+    reuses: bool
 
 
 @portable
 def _choose(preferences: _Preferences, starts: Ints, sets: Ints, chosen: Ints) -> None:
+    """Write to `chosen` a set for each element. Element t has sets[starts[t]:starts[t + 1]]."""
     for t in range(len(chosen)):
         best, rank, least = -1, -1, math.inf
         for j in range(starts[t], starts[t + 1]):
@@ -51,6 +63,7 @@ class _SetPredictor(Predictor):
         tallies: bool = False,
         reuses: bool = False,
     ) -> None:
+        """Set up the `_Preferences`, with these sets preferred from the start."""
         self._costs, self._rng, count = context.costs, context.rng, len(context.costs)
         self._numbers: dict[Hashable, int] = {}
         preferred = np.zeros(count, dtype=np.int64)
@@ -60,6 +73,7 @@ class _SetPredictor(Predictor):
         self._preferences = _Preferences(costs, counts, preferred, tallies, reuses)
 
     def _numbered(self, sets: Iterable[Hashable]) -> Ints:
+        """Give the positions of these sets among the costs. The table is built on first use."""
         if (names := list(sets)) and not self._numbers:
             self._numbers = {name: number for number, name in enumerate(self._costs)}
         return np.array([self._numbers[name] for name in names], dtype=np.int64)
@@ -79,6 +93,7 @@ class _SetPredictor(Predictor):
 
 
 def _any(rows: Rows, uniforms: Floats) -> Ints:
+    """Pick one set from each row, by its random number in [0, 1)."""
     return rows.variables[rows.starts[:-1] + (uniforms * np.diff(rows.starts)).astype(np.int64)]
 
 

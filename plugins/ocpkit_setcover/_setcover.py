@@ -68,6 +68,7 @@ class SetCover(ocpkit.Problem):
     def plan_from(
         self, past: Instance, sets: Iterable[Hashable], time_limit: float
     ) -> list[Hashable]:
+        """Solve a past instance, and give those of `sets` that its best cover uses."""
         # A table spells its sets as text, and an OR-Library file numbers them.
         taken = set(map(str, self.optimum(past, time_limit).solution))
         return [name for name in sets if str(name) in taken]

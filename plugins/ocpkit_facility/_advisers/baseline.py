@@ -12,6 +12,8 @@ from ocpkit_facility._model import Client, points_of, space_of
 
 
 class FacilityBaseline(ocpkit.OnlineBaseline):
+    """A baseline that serves a block of clients at once. A subclass supplies `_serve`."""
+
     problem = "facility"
 
     def start(self, context: ocpkit.Context) -> None:
@@ -29,8 +31,9 @@ class FacilityBaseline(ocpkit.OnlineBaseline):
 
     @abstractmethod
     def _serve(self, points: Ints, sites: Ints, distances: Floats) -> None:
-        """Take clients in turn, and write down the site of each and its distance."""
+        """Serve the clients at `points` in turn. Write each one's site and its distance."""
 
     def _warn_of_lapse(self, reason: str) -> None:
+        """Warn that the instance breaks a condition of the baseline's competitive ratio."""
         message = f"{reason}, so the guarantee of {self.name} lapses"
         warnings.warn(message, ocpkit.OcpWarning, stacklevel=2)

@@ -1,7 +1,10 @@
 """Fotakis's deterministic algorithm for equal opening costs.
 
+A client is *unpaid* until it has helped to pay for a site, and its *potential* is its distance to
+the open sites. A client at distance r from them takes time in proportion to the points within r/x
+of it. Opening a site takes that time again for each client that pays for it.
+
 Reference: D. Fotakis, "On the Competitive Ratio for Online Facility Location", Algorithmica 2008.
-A client takes time for the points within r/x of it, and an opening that time for each that pays.
 """
 
 from typing import NamedTuple
@@ -57,23 +60,35 @@ class Fotakis(FacilityBaseline):
 
 
 class _FotakisState(NamedTuple):
+    """The parameters and the working memory of `_serve_all`.
+
+    Attributes:
+        x: The ball around a client has 1/x of its distance to the open sites as its radius.
+        least_cost: The least opening cost.
+        ball: The points in the current client's ball that have unpaid clients.
+        potentials: While a centre is sought, the potential at each point of the ball. Otherwise 0.
+    """
+
     x: float
     least_cost: float
     ball: Ints
-    potentials: Floats  # by point, and 0 for all that are not gathered
+    potentials: Floats
 
 
 @portable
 def _serve_all(
     solution: FlatSolution, state: _FotakisState, points: Ints, sites: Ints, distances: Floats
 ) -> bool:
-    """`solution.clients` counts the unpaid. Say whether any client had no site at its place."""
+    """Serve clients in turn, and say whether any of them lay away from its cheapest site.
+
+    `solution.clients` counts the unpaid clients at each point.
+    """
     space, costs, off_site = solution.space, solution.costs, False
     for t in range(len(points)):
         point = points[t]
         sites[t], distances[t] = nearest_open(space, solution.opened, point)
         if distances[t] == 0:
-            continue  # It adds nothing to any sum.
+            continue  # A client at an open site has no potential.
         solution.clients[point] += 1
         site, distance = cheapest_site(space, point, 1.0, costs, state.least_cost)
         off_site, radius, total = off_site or distance > 0, distances[t] / state.x, 0.0
@@ -97,7 +112,12 @@ def _serve_all(
 def _centre(
     solution: FlatSolution, state: _FotakisState, count: int, radius: float, half: float
 ) -> int:
-    """Halve the radius while several balls hold over half of the potential."""
+    """Choose among the first `count` points of `state.ball` the one at which to open a site.
+
+    Put a ball around each of them, and halve the radius while several of those balls hold more than
+    `half` of the potential. The centre is that of the fullest ball, at the last radius at which one
+    holds so much.
+    """
     space, found, centre = solution.space, solution.point_tree.found, -1
     for i in range(count):
         point = state.ball[i]

@@ -43,6 +43,15 @@ class Meyerson(FacilityBaseline):
 
 
 class _CostClasses(NamedTuple):
+    """The sites, in classes by their opening cost. Class 0 is the cheapest.
+
+    Attributes:
+        costs: The opening cost of each site.
+        of_site: The class of each site.
+        nearest: Working memory: each class's nearest site to the current client.
+        distances: The distance to that site, or infinity if an open site is as near.
+    """
+
     costs: Floats
     of_site: Ints
     nearest: Ints
@@ -59,6 +68,7 @@ def _serve_all(
     sites: Ints,
     distances: Floats,
 ) -> None:
+    """Serve clients in turn. `pool` has the random numbers, at most one a class for each client."""
     for t in range(len(points)):
         to_open, n = nearest_open(space, opened, points[t])[1], 0
         for level in range(len(classes.nearest)):

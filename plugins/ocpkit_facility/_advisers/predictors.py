@@ -13,6 +13,7 @@ from ocpkit_facility._offline.clustering import centres
 from ocpkit_facility._readers.lists import SITE_NAMES, LabelIndex, read_labels
 
 _SAMPLE = 400
+"""The most clients that `clusters` looks at in one clustering."""
 
 
 class _SitePredictor(Predictor):
@@ -30,10 +31,14 @@ class _SitePredictor(Predictor):
         return self._setting.sites[self._choose([request]).variables[0]]
 
     def _follow(self, sites: Iterable[Hashable]) -> None:
+        """Make the sites with these labels the plan."""
         self._plan = [self._setting.index[site] for site in sites]
 
     def _choose(self, clients: Sequence[Client]) -> Picks:
-        """Give the plan's nearest sites. A client that reaches none adds its cheapest."""
+        """Give each client the nearest site of the plan, which is a list of sites' positions.
+
+        A client that reaches none of them adds to the plan the site that is cheapest for it alone.
+        """
         while ((picks := self._setting.nearest(clients, self._plan)).variables < 0).any():
             distances = clients[int(picks.variables.argmin())].distances
             self._plan.append(int((distances + self._setting.opening_costs).argmin()))
@@ -74,6 +79,7 @@ class Clusters(_SitePredictor):
     def _choose(self, clients: Sequence[Client]) -> Picks:
         parts, first, before = [], 0, len(self._points)
         self._points.frombytes(points_of(clients).tobytes())
+        # The block is split at each client whose number in the run is a power of two.
         for power in range(before.bit_length(), len(self._points).bit_length()):
             parts.append(super()._choose(clients[first : 2**power - before - 1]))
             first = 2**power - before - 1
@@ -82,7 +88,7 @@ class Clusters(_SitePredictor):
         return Picks(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _cluster(self, count: int) -> None:
-        """Add centres by local search on a sample, taking it for as many clients again."""
+        """Add sites to the plan, by local search on an even sample of the first `count` clients."""
         stride = -(-count // _SAMPLE)
         found = centres(space_of(self._setting), self._points[:count:stride], stride, self._plan)
         self._plan = list(dict.fromkeys([*self._plan, *found]))

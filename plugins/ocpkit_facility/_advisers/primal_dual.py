@@ -36,6 +36,7 @@ class FotakisPrimalDual(FacilityBaseline):
 def _serve_all(
     solution: FlatSolution, surplus: Floats, points: Ints, sites: Ints, distances: Floats
 ) -> None:
+    """Serve clients in turn. `surplus` has each site's savings less its opening cost."""
     for t in range(len(points)):
         if solution.to_open.distances[points[t]] == math.inf:
             site = _first_site(solution.space, surplus, points[t])
@@ -55,7 +56,10 @@ def _serve_all(
 
 @helper
 def _first_site(space: FlatSpace, surplus: Floats, point: int) -> int:
-    """Choose for a client that reaches no open site the one that is first paid for."""
+    """Choose a site for a client that reaches no open one: the least in distance − surplus.
+
+    That is the site whose cost would be met first if the client's dual variable rose from 0.
+    """
     best, n = (math.inf, -1), 0
     while True:
         site, distance = nth_nearest(space, point, n)

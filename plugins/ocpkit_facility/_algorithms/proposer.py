@@ -1,8 +1,10 @@
-"""What `auto` tries first: one set of open sites, with advice that lowers their prices.
+"""The site that `auto` proposes for each client. The core's guard may overrule it.
 
-A site opens once its savings, over the clients who may yet come, are likely to pay for it. The
-site that the leader suggests is given the benefit of the doubt. It is a heuristic; the guard
-bounds its cost. docs/facility.md has the rule.
+A site opens once its savings on the clients so far, scaled to the clients that may yet come, would
+pay for it. The *leader* is the adviser that looks cheapest to follow, and the site that it suggests
+is scaled more generously than the others. This is a heuristic; the guard bounds its cost.
+
+docs/facility.md has the rule. Its a and b are `advised` and `unadvised` here.
 """
 
 import math
@@ -20,44 +22,74 @@ from ocpkit_facility._space.savings import count_client, open_and_discount
 from ocpkit_facility._space.solution import FlatSolution, OnlineSolution
 
 _FUTURE_RATIO = 4.0
-"""The most future clients that savings are counted for, for each client so far."""
+"""The future clients that are assumed for each client so far, when the user has not said.
+
+It applies to the leader's site. With `--expected-clients` it is the limit for other sites.
+"""
 _SWITCH_MARGIN = 0.2
-"""A new leader has to promise a cost that is less by this share."""
+"""An adviser takes the lead only if its estimated cost is below the leader's by this share."""
 _LEADER_SHARE = 0.6
-"""The leader's site has to earn this share of what the client's best site does, for its cost."""
+"""The leader's site opens only if its savings ÷ cost is at least this share of any other's.
+
+It is compared with the sites that are nearer to the client than any open one.
+"""
 
 _CHECKPOINTS = 32
-"""Marks lie 5% apart, so the later half of the clients has fewer."""
+"""The size of the ring of checkpoints. They lie 5% apart, so the later half of a run has fewer."""
 _CLIENTS, _LEADER, _OLDEST, _NEWEST, _UNCOUNTED = range(5)
+"""The positions in `_Ranking.counters`."""
 
 
 class _Ranking(NamedTuple):
-    """The advisers, of whom baselines cannot lead."""
+    """What is needed to choose the leader among the advisers.
+
+    Attributes:
+        may_lead: For each adviser, 1 unless it is a baseline.
+        lacking: For each site and then each adviser, 1 if it suggested the site while it was
+            closed.
+        prices: For each adviser, the cost of opening those of its sites that are still closed.
+        times: A ring of checkpoints, with the number of clients at each.
+        totals: For each checkpoint and then each adviser, what the adviser had paid by then.
+        counters: The number of clients so far; the leader; the oldest and the newest checkpoint in
+            use; and the point of a client that is not yet in the savings because it reached no open
+            site, or −1.
+    """
 
     may_lead: Ints
-    lacking: NDArray[np.uint8]  # by site, and then by adviser: it has the site, and we have not
-    prices: Floats  # of all that we lack
-    times: Ints  # a ring of marks: the number of clients,
-    totals: Floats  # and what each adviser had paid then
+    lacking: NDArray[np.uint8]
+    prices: Floats
+    times: Ints
+    totals: Floats
     counters: Ints
 
 
 class _ProposerState(NamedTuple):
+    """What the guard passes to `_propose` and `_took` during one block of clients.
+
+    Attributes:
+        solution: The sites that `auto` has opened.
+        ranking: The advisers' standing.
+        savings: What each site would save the clients so far.
+        points: The point of each client in the block.
+        expected: The number of clients that the user expects in all, or 0 if none was given.
+    """
+
     solution: FlatSolution
     ranking: _Ranking
     savings: Floats
     points: Ints
-    expected: float  # 0 if the user has not said
+    expected: float
 
 
 @helper
 def _leader(
     ranking: _Ranking, solution: FlatSolution, picks: Ints, totals: Floats, future: float
 ) -> int:
-    """Find the adviser whom it would be cheapest to follow for `future` more clients.
+    """Find the adviser that would be cheapest to follow for `future` more clients.
 
-    That costs the price of its sites that we lack, and then its cost per client. The latter is
-    taken over the later half of the clients so far.
+    `picks` has each adviser's site for this client, and `totals` its cost so far. Following one
+    costs the price of its sites that are still closed, plus its cost per client. The latter is
+    taken since the checkpoint before the later half of the clients so far.
     """
     counters, count = ranking.counters, len(totals)
     t = counters[_CLIENTS]
@@ -89,12 +121,17 @@ def _leader(
 
 @helper
 def _propose(state: _ProposerState, t: int, picks: Picks, totals: Floats) -> tuple[int, float]:
+    """Propose a site for client t of the block, and give its distance.
+
+    It is the leader's site if that pays. Otherwise it is the nearer site whose scaled savings most
+    exceed its cost, and if there is none, the nearest open site.
+    """
     solution, ranking, savings, points, expected = state
     counters, costs, point = ranking.counters, solution.costs, points[t]
     if counters[_UNCOUNTED] >= 0:
         count_client(solution, savings, counters[_UNCOUNTED])
     counters[_CLIENTS], counters[_UNCOUNTED] = counters[_CLIENTS] + 1, -1
-    # These are the future clients for each past one: for the leader's site, and for any other.
+    # The future clients for each one so far: as assumed for the leader's site, and for others.
     advised, unadvised = _FUTURE_RATIO, 1.0
     if expected:  # The user's figure may be too low, so some clients are always expected.
         advised = max(expected / counters[_CLIENTS] - 1, 1 / (1 + _FUTURE_RATIO))
@@ -120,6 +157,7 @@ def _propose(state: _ProposerState, t: int, picks: Picks, totals: Floats) -> tup
 
 @helper
 def _took(state: _ProposerState, site: int) -> None:
+    """Record the site that the guard has chosen, which need not be the one that was proposed."""
     if state.solution.opened.ranks[site]:
         return
     ranking, cost = state.ranking, state.solution.costs[site]
@@ -130,6 +168,8 @@ def _took(state: _ProposerState, site: int) -> None:
 
 
 class SavingsProposer:
+    """Keeps the proposer's arrays from block to block. It is an `ocpkit.arrays.Proposal`."""
+
     def __init__(self, context: Context, expected_clients: int | None) -> None:
         self._space, self._expected = space_of(context.setting), float(expected_clients or 0)
         self._solution = OnlineSolution(self._space)

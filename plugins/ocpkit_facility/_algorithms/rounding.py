@@ -1,11 +1,13 @@
 """Online rounding, for any opening costs and any connection costs.
 
-Let C be the client's fractional connection cost. If no open site lies within 3·C, one is opened
-within 2·C, where at least half of the client's assignment lies: a site whose y has passed a
-random threshold, the least of ⌈2·ln n⌉ uniforms after n clients, or else the cheapest.
+In the fractional solution, y is how far a site is open, and x the share of a client that is
+assigned to it. Let C be the client's fractional connection cost. If no open site lies within 3·C,
+one is opened within 2·C, where at least half of the client's assignment lies. It is a site whose y
+has passed its random threshold, or if none has, the cheapest. After n clients a site's threshold is
+distributed as the least of ⌈2·ln n⌉ uniform numbers.
 
-Otherwise each nearer site in the assignment is credited with its share of what it would save,
-and opens once that covers the part of its cost that the fractional solution has not paid.
+Otherwise each nearer site in the assignment is credited with x times what it would save, and opens
+once that covers the part of its cost that the fractional solution has not paid.
 
 The expected cost is at most ⌈2·ln n⌉ + 2·H_n + 1 times the fractional opening cost, plus 6 times
 the fractional connection cost (docs/algorithms.md).
@@ -25,15 +27,28 @@ from ocpkit_facility._space.nearest import OpenSites, nearest_open, open_site
 
 
 class _RoundingState(NamedTuple):
+    """What the rounding keeps from client to client.
+
+    Attributes:
+        opened: The sites that it has opened.
+        costs: The opening cost of each site.
+        uniforms: The random number that fixes each site's threshold, or 0 until it is drawn.
+        savings: What each site has been credited with.
+        pool: Random numbers that have been drawn ahead.
+        clients: The number of clients before this block.
+    """
+
     opened: OpenSites
     costs: Floats
-    uniforms: Floats  # by site, or 0 until it is drawn
+    uniforms: Floats
     savings: Floats
     pool: Floats
-    clients: int  # before this block
+    clients: int
 
 
 class BallRounding:
+    """Turns the fractional assignments of a block of clients into one site for each."""
+
     def __init__(self, context: ocpkit.Context) -> None:
         space = self._space = space_of(context.setting)
         uniforms, savings = np.zeros((2, len(space.sites)))
@@ -69,7 +84,10 @@ def _round_all(
 
 @helper
 def _choose_in_ball(state: _RoundingState, x: Shares, t: int, radius: float) -> int:
-    """Choose an entry of the assignment that lies in the ball."""
+    """Choose a site within the radius from client t's assignment. Return its position in `x`.
+
+    Sites past their threshold come first, by cost ÷ y + distance. The others go by their cost.
+    """
     nearest, draws = math.inf, float(max(math.ceil(2 * math.log(state.clients + t + 1)), 1))
     for j in range(x.starts[t], x.starts[t + 1]):
         nearest = min(nearest, x.service_costs[j])
@@ -90,7 +108,11 @@ def _choose_in_ball(state: _RoundingState, x: Shares, t: int, radius: float) -> 
 
 @helper
 def _credit_nearer(state: _RoundingState, x: Shares, t: int, to_open: float) -> int:
-    """Credit the nearer sites, and give the entry that is furthest past its price, or −1."""
+    """Credit the sites of client t's assignment that are nearer than `to_open`.
+
+    Return the position in `x` of the one whose credit most exceeds its unpaid cost, or −1 if no
+    credit has reached that.
+    """
     best, most = -1, -math.inf
     for j in range(x.starts[t], x.starts[t + 1]):
         if x.service_costs[j] < to_open:

@@ -19,7 +19,16 @@ from ocpkit_facility._model import Client, Setting
 
 @attrs.define(eq=False)
 class _Node:
-    """`span` is the distance along the tree between leaves under two of its children."""
+    """A cluster of sites in the tree.
+
+    Attributes:
+        span: The distance along the tree between leaves under two different children.
+        children: The clusters one level down, by their centres.
+        leaves: The number of leaves below it. Each is a place with an advised site.
+        site: At a leaf, its site. Otherwise −1.
+        has_open_site: Whether a site below it has been opened.
+        potential: What clients have been charged toward opening a site below it.
+    """
 
     span: float
     children: dict[int, "_Node"] = attrs.field(factory=dict)
@@ -30,7 +39,11 @@ class _Node:
 
 
 class _FrtTree:
-    """The random tree of Fakcharoenphol, Rao and Talwar on all sites, grown along advised ones."""
+    """The random hierarchy of clusters of Fakcharoenphol, Rao and Talwar.
+
+    It is defined on all sites, but only the paths from the root to advised sites are built. Each
+    connected component has a root of its own.
+    """
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         self._setting = setting
@@ -39,6 +52,10 @@ class _FrtTree:
         self.paths: dict[int, list[_Node]] = {}
 
     def add(self, site: int) -> None:
+        """Build the path to a newly advised site, through clusters whose radius halves.
+
+        At each level the site joins the first centre, in a random order, that is within the radius.
+        """
         apart = self._setting.between(site)[self._order]
         first = int(np.isfinite(apart).argmax())
         if first not in self._roots:
@@ -60,7 +77,13 @@ class _FrtTree:
         self.paths[site] = path
 
     def charge(self, site: int, cost: float) -> int | None:
-        """Charge a client to its nearest advised site, and return any site that is to open."""
+        """Charge a client whose nearest advised site is `site`. Return a site to open, or None.
+
+        The charge goes to the largest cluster on the site's path that has no open site. Once its
+        charges reach `cost`, or at once if it is a root, a site opens in it. That is found by
+        following the path down to a cluster that spans at most a third of the cost, and from there
+        always the child with the most leaves.
+        """
         path = self.paths[site]
         depth = next((depth for depth, node in enumerate(path) if not node.has_open_site), None)
         if depth is None:
@@ -111,6 +134,7 @@ class TakeHeed(ocpkit.Algorithm):
         choices = [self._opened[distances[self._opened].argmin()]]
         if self._fallback:
             choices.append(setting.index[self._fallback.decide(request, row)])
+        # Keep account of what the tree and the fallback would each have paid on their own.
         for s, site in enumerate(choices):
             is_new = site not in self._used[s]
             self._paid[s] += distances[site] + setting.opening_costs[site] * is_new

@@ -13,7 +13,10 @@ _MOST_PAIRS = 400_000
 
 
 def centres(space: Space, sample: Sequence[int], weight: int, free: Sequence[int]) -> list[int]:
-    """Each point of the sample stands for `weight` clients. The `free` sites are open already."""
+    """Give the sites that local search chooses for a sample of clients.
+
+    Each point of the sample stands for `weight` clients. The `free` sites are open already.
+    """
     counts, opened = Counter(sample), space.opened(free).ranks
     points, weights = np.array(list(counts.items()), dtype=np.int64).T.copy()
     demand = Demand(points, weights * float(weight), np.where(opened, 0.0, space.costs))
@@ -27,7 +30,12 @@ def centres(space: Space, sample: Sequence[int], weight: int, free: Sequence[int
 
 @portable
 def _move(pairs: Pairs, costs: Floats, opened: Ints, used: Ints, gains: Floats) -> bool:
-    """Make the best move if it helps. Otherwise `used` has each client's site, or −1."""
+    """Open or close the one site that lowers the cost most, and say whether there was one.
+
+    `used` gets each client's site before the move, or −1 if it goes alone. `gains` is working
+    memory: for a closed site what opening it would save, and for an open one what its clients would
+    lose without it.
+    """
     total = 0.0
     for site in range(len(gains)):
         gains[site], total = 0.0, total + costs[site] * (opened[site] > 0)

@@ -1,4 +1,9 @@
-"""OPT: a bound from prices and a solution from local search, and OR-Tools on the pairs left."""
+"""OPT, or bounds on it if time runs out.
+
+First each client gets a list of its nearest sites. Then local search, which lowers the upper bound,
+takes turns with steps on the dual prices, which raise the lower one. The prices also rule out pairs
+of client and site. If few enough are left, OR-Tools solves the integer program on them.
+"""
 
 import math
 
@@ -13,14 +18,19 @@ from ocpkit_facility._space.metrics import Array
 from ocpkit_facility._space.space import Space
 
 _ALL_PAIRS, _PAIRS_A_SECOND, _MOST_PAIRS = 300_000, 1_200_000, 40_000_000
+"""The pairs to list: so many in any case, so many for each second of the limit, and at most."""
 _SOLVER_PAIRS_A_SECOND = 15_000
+"""OR-Tools is called only if it has a second for every so many pairs."""
 _HEADROOM = 1.25
-"""A client's pairs should reach this multiple of its price."""
+"""A client's list should go on until its pairs cost this multiple of its price."""
 _ROUNDS, _STEPS = 60, 50
+"""The most local searches, and the steps on the prices after each."""
 _MOST_ALONE = 200
+"""The most clients for whom opening a site of their own is tried at a time."""
 
 
 def optimum(space: Space, points: Ints, time_limit: float, *, relaxation: bool = True) -> Optimum:
+    """Solve for the clients at `points`. With `relaxation`, bound the linear program too."""
     distinct, counts = np.unique(points, return_counts=True)
     demand, start = Demand(distinct, counts.astype(float), space.costs), clock()
     expect(2e-3 * len(distinct))
@@ -47,7 +57,11 @@ def _solvable(pairs: Pairs, seconds: float) -> bool:
 
 
 def _pairs_for(space: Space, demand: Demand, limit: float, deadline: float) -> tuple[Pairs, Floats]:
-    """Give more pairs to the clients whose prices rise to their last, while there is room."""
+    """List the pairs, and give them with the prices from dual ascent.
+
+    A list that is cut near the client's price holds the bound down. Such lists are lengthened again
+    and again, while time and the allowance of pairs last.
+    """
     clients = len(demand.points)
     most = int(min(max(_PAIRS_A_SECOND * limit, _ALL_PAIRS), _MOST_PAIRS))
     quotas = np.full(clients, min(max(_ALL_PAIRS // clients, 12), max(most // clients, 1)))
@@ -63,14 +77,18 @@ def _pairs_for(space: Space, demand: Demand, limit: float, deadline: float) -> t
 
 
 class _BestSolution:
-    """The best solution so far, priced by true distances."""
+    """The best solution so far. It is priced by true distances, and not by lists that are cut."""
 
     def __init__(self, space: Space, demand: Demand) -> None:
         self._space, self._demand, self.opening_costs = space, demand, space.costs
         self.sites, self.cost = np.zeros(0, dtype=np.int64), math.inf
 
     def offer(self, used: Array, paid: Array | None = None) -> None:
-        """Take each client's site, or −1 if it goes alone, and what it pays if that is known."""
+        """Complete a solution, and keep it if it is the best so far.
+
+        `used` has each client's site, or −1 if it goes alone. `paid` has the connection costs, if
+        they are known.
+        """
         space, (points, weights, costs) = self._space, self._demand
         sites = np.unique(used[used >= 0]).tolist()
         unknown = np.arange(len(used)) if paid is None else np.flatnonzero(used < 0)
@@ -78,7 +96,7 @@ class _BestSolution:
         while True:
             distances = np.asarray(space.nearest(points[unknown], space.opened(sites))[1])
             paid[unknown], before = weights[unknown] * distances, len(sites)
-            # One who would do better alone opens its site, and others may gain from that too.
+            # A client that would pay less alone opens its own site, which others may then use.
             costly = np.flatnonzero((used < 0) & (paid > costs.min()))
             costly = costly[np.argsort(-paid[costly])][:_MOST_ALONE]
             own, distances = map(np.asarray, own_sites(space, self._demand, costly))
@@ -95,7 +113,11 @@ class _BestSolution:
 
 
 def _narrow_gap(pairs: Pairs, dual: VolumeAlgorithm, best: _BestSolution, deadline: float) -> Pairs:
-    """Take turns at the solution and the bound. Give the pairs that a better one could use."""
+    """Alternate between local search and steps on the prices, to bring the two bounds together.
+
+    Stop when they meet, when time is up, or when progress stalls and OR-Tools could finish. Give
+    the pairs that a better solution could still use.
+    """
     costs, rng = best.opening_costs, np.random.default_rng(0)
     swaps, stalls = SwapSearch(pairs, costs), 0
     for _ in range(_ROUNDS):
@@ -116,6 +138,7 @@ def _narrow_gap(pairs: Pairs, dual: VolumeAlgorithm, best: _BestSolution, deadli
 
 
 def _program(pairs: Pairs, opening_costs: Floats) -> Program:
+    """State the integer program: y opens a site, x uses a pair, and a client may go alone."""
     program = Program()
     y = program.variables(opening_costs)
     x = program.variables(pairs.costs, integral=False)
@@ -131,9 +154,11 @@ def _program(pairs: Pairs, opening_costs: Floats) -> Program:
 def _lp_bounds(
     pairs: Pairs, dual: VolumeAlgorithm, costs: Floats, known: Bounds, seconds: float
 ) -> Bounds:
-    """Solve the relaxation with each client cut a little above its price, which only lowers it.
+    """Narrow the `known` bounds on the linear relaxation, by solving a smaller one.
 
-    Its open mass, with every client served from the nearest, bounds the whole one from above.
+    Each client's list is cut a little above its price. That can only lower the optimum, so it gives
+    a lower bound. Keeping that solution's y, and serving every client from its nearest sites in the
+    longer lists, gives an upper bound, unless a client runs past the end of a list that is cut.
     """
     alone = np.minimum(pairs.alone, _HEADROOM * dual.prices)
     core = pairs.only(pairs.costs < alone[pairs.clients])._replace(alone=alone)

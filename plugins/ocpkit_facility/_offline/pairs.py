@@ -1,4 +1,8 @@
-"""The offline problem as a list of pairs of client and site."""
+"""The offline problem as a list of pairs of a client and a site.
+
+Clients at one point are merged into one, with a weight. A client *goes alone* if it uses none of
+its pairs, and pays in full to open and connect to the site that is cheapest for it.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,12 +18,18 @@ from ocpkit_facility._space.space import Space
 
 
 class Pairs(NamedTuple):
-    """Each client's pairs, from the cheapest. Clients at one point are merged.
+    """For each client, the sites that it might use, from the cheapest to connect to.
 
-    A client may go it `alone`, for what its own best site would cost to open and connect to. Pairs
-    that cost more can never be used, and are left out. If there is no room even for the rest, the
-    client `is_cut`: going alone costs what the first pair left out would, and the optimum is a
-    lower bound.
+    A pair that costs as much as going alone is never needed, and is left out. If even the rest are
+    too many, the client's list is *cut* short. Going alone is then priced as the first pair that
+    was left out, so the optimum over these pairs is a lower bound on the true one.
+
+    Attributes:
+        starts: Client j has the pairs from starts[j] up to starts[j + 1].
+        sites: The site of each pair.
+        costs: The connection cost of each pair, which is the distance times the client's weight.
+        alone: What each client pays if it goes alone.
+        is_cut: Whether each client's list is cut.
     """
 
     starts: Ints
@@ -30,14 +40,18 @@ class Pairs(NamedTuple):
 
     @property
     def clients(self) -> Array:
+        """The client of each pair."""
         return np.repeat(np.arange(len(self.alone), dtype=np.int32), np.diff(self.starts))
 
     def only(self, kept: Array) -> "Pairs":
+        """Keep the pairs at which this mask is true."""
         starts = np.append(0, np.cumsum(kept))[self.starts]
         return self._replace(starts=starts, sites=self.sites[kept], costs=self.costs[kept])
 
 
 class Demand(NamedTuple):
+    """The point and the weight of each merged client, and the opening cost of each site."""
+
     points: Ints
     weights: Floats
     opening_costs: Floats
@@ -49,7 +63,7 @@ def empty_pairs(clients: int, room: int) -> Pairs:
 
 
 def list_pairs(space: Space, demand: Demand, quotas: Array, known: Pairs | None = None) -> Pairs:
-    """List up to `quotas` pairs for each client. One with a room of 0 keeps those that it has."""
+    """List up to quotas[j] pairs for client j. With a quota of 0 it keeps its `known` pairs."""
     known = known or empty_pairs(len(quotas), 0)
     room = np.where(quotas > 0, np.minimum(quotas, len(space.sites)), np.diff(known.starts)).sum()
     pairs = empty_pairs(len(quotas), int(room))
@@ -83,7 +97,7 @@ def _fill_pairs(space: FlatSpace, demand: Demand, quotas: Ints, known: Pairs, pa
 
 
 def own_sites(space: Space, demand: Demand, clients: Array) -> Picks:
-    """Give the site that each of these clients opens if it goes alone."""
+    """Give the site that each of these clients opens if it goes alone, and its distance."""
     sites, distances = np.empty(len(clients), dtype=np.int64), np.empty(len(clients))
     chosen = demand._replace(points=demand.points[clients], weights=demand.weights[clients])
     _own_sites(space.flat, chosen, float(demand.opening_costs.min()), sites, distances)

@@ -1,7 +1,8 @@
-"""Lower bounds from a price for each client.
+"""Lower bounds from the dual of the linear program, which has a price for each client.
 
-With prices v, a site's reduced cost is ρ = f − Σ max(v − c, 0), and Σ v + Σ min(ρ, 0) is a lower
-bound on the linear relaxation, as long as no price is above the cost of going alone.
+Let v be a client's price, f a site's opening cost and c a pair's connection cost. A site's reduced
+cost is ρ = f − Σ max(v − c, 0), over its pairs. Then Σ v + Σ min(ρ, 0) is a lower bound on the
+linear relaxation, as long as no price is above the cost of going alone.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ _BLEND = 0.1
 
 
 def dual_ascent(pairs: Pairs, opening_costs: Floats) -> Floats:
-    """Raise the prices in turns, until each client has paid for a site (Erlenkotter, 1978)."""
+    """Raise the prices in turns, as far as no reduced cost falls below 0 (Erlenkotter, 1978)."""
     prices, slack = np.zeros(len(pairs.alone)), opening_costs.copy()
     levels = np.zeros(len(prices), dtype=np.int64)
     while _ascend(pairs, prices, slack, levels):
@@ -24,7 +25,11 @@ def dual_ascent(pairs: Pairs, opening_costs: Floats) -> Floats:
 
 @portable
 def _ascend(pairs: Pairs, prices: Floats, slack: Floats, levels: Ints) -> bool:
-    """Take each client past a quarter more of its pairs. A level of −1 marks one that is done."""
+    """Raise each client's price past a quarter more of its pairs. Say whether any was left.
+
+    `slack` has the sites' reduced costs. `levels` has the number of pairs that each price has
+    passed, or −1 once the price can rise no further.
+    """
     moved = False
     for j in range(len(prices)):
         if levels[j] < 0:
@@ -44,6 +49,11 @@ def _ascend(pairs: Pairs, prices: Floats, slack: Floats, levels: Ints) -> bool:
 
 @portable
 def _lagrangian(pairs: Pairs, prices: Floats, reduced: Floats, unserved: Floats) -> None:
+    """Solve the Lagrangian relaxation, in which the sites with a negative reduced cost are open.
+
+    `reduced` comes with the opening costs, and is turned into the reduced costs. `unserved` gets
+    the subgradient: 1 less the number of times that each client is served.
+    """
     for j in range(len(prices)):
         for k in range(pairs.starts[j], pairs.starts[j + 1]):
             if pairs.costs[k] >= prices[j]:
@@ -59,9 +69,14 @@ def _lagrangian(pairs: Pairs, prices: Floats, reduced: Floats, unserved: Floats)
 
 
 class VolumeAlgorithm:
-    """Deflected subgradient steps from the best prices so far: the volume algorithm.
+    """Improves the prices by subgradient steps, whose direction is a moving average.
 
-    `shares` is how often each site has been open of late.
+    Attributes:
+        prices: The best prices so far, from which each step starts.
+        lower: The bound that they give.
+        reduced: The sites' reduced costs at those prices.
+        shares: For each site, a moving average of whether it was open in the relaxation. This
+            approximates its y in the linear program.
     """
 
     def __init__(self, pairs: Pairs, opening_costs: Floats, prices: Floats) -> None:
@@ -76,6 +91,7 @@ class VolumeAlgorithm:
         return float(prices.sum() + np.minimum(reduced, 0).sum()), reduced, unserved
 
     def step(self, pairs: Pairs, upper: float) -> None:
+        """Try one step. Its length follows the gap to `upper`, the cost of the best solution."""
         direction = self._direction
         length = max(float((direction * direction).sum()), 1e-12)
         prices = self.prices + self._step_size * (upper - self.lower) / length * direction
@@ -88,7 +104,10 @@ class VolumeAlgorithm:
             self.lower, self.prices, self.reduced = bound, prices, reduced
 
     def useful(self, pairs: Pairs, upper: float) -> Pairs:
-        """Using a pair adds max(ρ, 0) + max(c − v, 0) to the bound. Drop those past `upper`."""
+        """Keep the pairs that a solution which costs at most `upper` could use.
+
+        Using a pair adds max(ρ, 0) + max(c − v, 0) to the lower bound.
+        """
         added = np.maximum(pairs.costs - self.prices[pairs.clients], 0)
         added += np.maximum(self.reduced, 0)[pairs.sites]
         return pairs.only(self.lower + added <= upper * (1 + 1e-9))

@@ -13,27 +13,44 @@ from ocpkit_facility._offline.pairs import Pairs
 from ocpkit_facility._space.metrics import Array
 
 _CUT_FACTOR = 1.3
-"""A client that is cut is taken to find a site at this multiple of its last cost."""
+"""A client whose list is cut is assumed to find some site at this multiple of its `alone`."""
 
 
 class _BySite(NamedTuple):
+    """The pairs, grouped by site. Site i has those from starts[i] up to starts[i + 1]."""
+
     starts: Ints
     clients: NDArray[np.int32]
     costs: Floats
 
 
 class _SwapState(NamedTuple):
+    """The current solution, with what is needed to price a move quickly.
+
+    Attributes:
+        opening_costs: The opening cost of each site.
+        opened: Whether each site is open.
+        used: Each client's site, or the number of sites if it goes alone.
+        paid: What each client pays there.
+        next_best: What each client would pay if that site closed.
+        losses: For each open site, how much more its clients would pay without it.
+        reliefs: For each open site, how much of that loss the closed site on trial would prevent.
+        touched: The sites whose relief is not 0.
+    """
+
     opening_costs: Floats
     opened: NDArray[np.bool_]
-    used: Ints  # by client: its site, or the number of sites if it goes alone
+    used: Ints
     paid: Floats
     next_best: Floats
-    losses: Floats  # by site: what its clients would lose without it
-    reliefs: Floats  # how much of that the site on trial would spare them
+    losses: Floats
+    reliefs: Floats
     touched: Ints
 
 
 class SwapSearch:
+    """Local search on one list of pairs, from any starting solution."""
+
     def __init__(self, pairs: Pairs, opening_costs: Floats) -> None:
         self._pairs = pairs._replace(alone=pairs.alone * np.where(pairs.is_cut, _CUT_FACTOR, 1))
         starts = np.zeros(len(opening_costs) + 2, dtype=np.int64)
@@ -42,7 +59,10 @@ class SwapSearch:
         self._costs = opening_costs
 
     def improved(self, opened: Array, tried: Array, deadline: float) -> tuple[Array, Array]:
-        """Try these sites in turn while that helps. Give each client's site, or −1, and cost."""
+        """Start from the `opened` sites, and sweep over the `tried` ones while that helps.
+
+        Give each client's site, or −1 if it goes alone, and what each client pays.
+        """
         clients, sites = len(self._pairs.alone), len(opened)
         paid, next_best = np.zeros((2, clients))
         losses, reliefs = np.zeros((2, sites + 1))
@@ -56,6 +76,7 @@ class SwapSearch:
 
 @portable
 def _transpose(pairs: Pairs, by_site: _BySite) -> None:
+    """Fill `by_site` from the pairs, by a counting sort."""
     starts = by_site.starts
     for k in range(len(pairs.sites)):
         starts[pairs.sites[k] + 2] += 1
@@ -70,6 +91,7 @@ def _transpose(pairs: Pairs, by_site: _BySite) -> None:
 
 @helper
 def _assign(pairs: Pairs, state: _SwapState, j: int) -> None:
+    """Find client j's best and second-best open site, and bring `losses` up to date."""
     state.losses[state.used[j]] -= state.next_best[j] - state.paid[j]
     used, paid, next_best = len(state.opened), pairs.alone[j], pairs.alone[j]
     for k in range(pairs.starts[j], pairs.starts[j + 1]):
@@ -84,6 +106,7 @@ def _assign(pairs: Pairs, state: _SwapState, j: int) -> None:
 
 @helper
 def _flip(pairs: Pairs, by_site: _BySite, state: _SwapState, site: int) -> None:
+    """Open a closed site or close an open one, and reassign the clients that this may affect."""
     state.opened[site] = not state.opened[site]
     for k in range(by_site.starts[site], by_site.starts[site + 1]):
         if by_site.costs[k] <= state.next_best[by_site.clients[k]]:
@@ -92,6 +115,11 @@ def _flip(pairs: Pairs, by_site: _BySite, state: _SwapState, site: int) -> None:
 
 @portable
 def _sweep(pairs: Pairs, by_site: _BySite, state: _SwapState, tried: Ints) -> bool:
+    """Try each site once, and say whether anything changed.
+
+    An open site is closed if that pays. A closed one is opened if that pays, on its own or in
+    exchange for the open site that it best replaces.
+    """
     costs, moved, least = state.opening_costs, False, 0.0
     for j in range(len(state.used)):
         _assign(pairs, state, j)

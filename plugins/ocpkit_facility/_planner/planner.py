@@ -18,10 +18,17 @@ from ocpkit_facility._space.metrics import EARTH, STRAIGHT, Coordinates
 from ocpkit_facility._space.space import Space
 
 _READING = ("site_attribute", "length", "ends", "layout")
+"""The keywords that say how to read the input. The others go to the run."""
 
 
 class Step(NamedTuple):
-    """The site that serves a client, whether it was opened for it, and how far it is."""
+    """What `Planner.serve` decided for one client.
+
+    Attributes:
+        site: The label of the site that serves it.
+        opened: Whether the site was opened for this client.
+        distance: The distance from the client to the site.
+    """
 
     site: Hashable
     opened: bool
@@ -31,9 +38,31 @@ class Step(NamedTuple):
 class Planner:
     """Serves clients as they come, by `auto`, and can be saved and taken up later.
 
-    `sites` is what `ocpkit.run` takes as input: points or a graph, in a file or in memory.
-    `candidates` lists those of them that may open. The other keywords are a run's: `predictors`,
-    `baselines`, `incumbent`, `margin`, `seed`, `site_attribute`, `length`, `ends` and `layout`.
+    It makes the same decisions as a whole run with the same seed. Threads may share it.
+
+    Args:
+        sites: What `ocpkit.run` takes as input: points or a graph, in a file or in memory.
+        opening_cost: One number for all sites; the attribute or column that has the costs; or a
+            mapping, a function of the site, or a sequence in the order of the sites. By default it
+            is the attribute `opening_cost` or `cost`.
+        expected_clients: Roughly how many clients will come in all. Sites open by this estimate.
+        candidates: Those of `sites` that may open, as a list or a file. By default all may.
+        history: Past clients, as a list or a file, for the predictor `history`.
+        time_limit: The most seconds to spend on solving the history.
+        **options: As for `ocpkit.run`: `predictors`, `baselines`, `incumbent`, `margin`, `seed`,
+            `site_attribute`, `length`, `ends` and `layout`.
+
+    Raises:
+        InputError: The input cannot be read, an option is invalid, or a predictor is an oracle.
+
+    Example:
+        >>> planner = Planner([(0, 0), (10, 0)], opening_cost=5)
+        >>> planner.serve((3, 4))
+        Step(site=0, opened=True, distance=5.0)
+        >>> planner.serve((0, 1))
+        Step(site=0, opened=False, distance=1.0)
+        >>> planner.open_sites, planner.cost
+        ([0], 11.0)
     """
 
     def __init__(
@@ -57,6 +86,7 @@ class Planner:
         self._run = LiveRun(*self._prepared([]), **options)
 
     def _start(self, space: Space, plan: list[Hashable] | None, expected: object) -> None:
+        """Set up what a new planner and a loaded one share. `plan` has the history's sites."""
         if not (expected is None or (isinstance(expected, int | np.integer) and expected >= 1)):
             raise InputError(f"expected_clients must be a whole number from 1 up, not {expected!r}")
         self._space, self._plan = space, plan
@@ -67,9 +97,11 @@ class Planner:
         metric = space.metric
         self._point_at: dict[bytes, int] | None = None
         if isinstance(metric, Coordinates) and metric.formula in (STRAIGHT, EARTH):
+            # Adding 0.0 turns −0.0 into 0.0, so that equal coordinates have equal bytes.
             self._point_at = {own.tobytes(): point for point, own in enumerate(metric.xyz + 0.0)}
 
     def _prepared(self, points: Sequence[int]) -> tuple[Facility, Instance]:
+        """Give the problem and the instance for a run whose clients so far are at these points."""
         space, plan = self._space, self._plan
         clients = attrs.evolve(self._clients, points=np.array(points, dtype=np.int64))
         costs = dict(zip(space.sites, space.costs.tolist(), strict=True))
@@ -78,15 +110,28 @@ class Planner:
         return problem, Instance(clients, costs, setting)
 
     def serve(self, client: object) -> Step:
-        """Serve a node, a point by its id, or a pair of coordinates.
+        """Connect a client to a site, which is opened if need be.
 
-        A pair is (x, y), or on the Earth (latitude, longitude). A mapping may name them, as the
-        columns of a file would. A step that raises changes nothing.
+        A step that raises changes nothing.
+
+        Args:
+            client: A node, a point's id, or coordinates. A pair is (x, y), or on the Earth
+                (latitude, longitude). A mapping names them as the columns of a file would, such as
+                `{"lat": 53.8, "lon": -1.5}`.
+
+        Returns:
+            A named tuple of the `site`, whether it was `opened` now, and its `distance`.
+
+        Raises:
+            InputError: The client is not in the instance, its coordinates are invalid, or it
+                reaches no site.
+            PredictorError: A predictor failed.
         """
         with self._run.lock:
             return Step(*self._run.serve(self._client(client)))
 
     def _client(self, given: object) -> Client:
+        """Find the client's point. Coordinates that are new to the space are added to it."""
         source, space = Source(), self._space
         if self._point_at is None or np.isscalar(given) or given is None:
             point = self._named.find(given)
@@ -112,20 +157,30 @@ class Planner:
 
     @property
     def open_sites(self) -> list[Hashable]:
-        """The sites so far, in the order of opening."""
+        """The labels of the open sites, in the order of opening."""
         return list(self._run.held)
 
     @property
     def cost(self) -> float:
+        """What has been paid so far, for opening sites and for connecting clients."""
         return self._run.cost
 
     @property
     def costs(self) -> dict[str, float]:
-        """What `auto` has paid, and what each predictor and baseline would have."""
+        """What `auto` has paid, and what each predictor and baseline would have, by name."""
         return self._run.costs
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write JSON, whole or not at all. It needs no other file but a predictor's own."""
+        """Write the planner as JSON, whole or not at all.
+
+        Loading it needs no other file, except one that a predictor reads.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+
+        Raises:
+            InputError: The file cannot be written, or a label is not text, a number or a tuple.
+        """
         with self._run.lock:
             clients = points_of(self._run.requests)  # type: ignore[arg-type]
             own = {"expected_clients": self._expected, "plan": self._plan, "clients": clients}
@@ -133,7 +188,21 @@ class Planner:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **advisers: object) -> "Planner":
-        """Take up a saved planner. `predictors` and `baselines` that were objects come again."""
+        """Take up a saved planner. Its past decisions stand.
+
+        Args:
+            path: A file that `save` wrote.
+            **advisers: `predictors`, `baselines` or `incumbent`, in place of the stored ones.
+                Objects are not stored, so these must be given if there were any among them.
+
+        Returns:
+            The planner, ready for its next client.
+
+        Raises:
+            InputError: The file is missing, damaged, of another problem or of a later version, or
+                advisers that were objects are not given.
+            PredictorError: A predictor failed on the past clients.
+        """
 
         def make(record: Mapping[str, object]) -> Planner:
             planner, space = cls.__new__(cls), space_from(record)

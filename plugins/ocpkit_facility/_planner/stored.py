@@ -11,6 +11,7 @@ from ocpkit_facility._space.space import Space
 
 
 def space_record(space: Space) -> dict[str, object]:
+    """Give the entries of a planner's file that describe its space."""
     metric = space.metric
     record: dict[str, object] = {"labels": list(space.labels), "sites": space.sites}
     record |= {"site_points": space.site_points, "opening_costs": space.costs}
@@ -24,7 +25,7 @@ def space_record(space: Space) -> dict[str, object]:
 
 
 def indices(values: object, below: int, what: str) -> Array:
-    """Compiled code checks no bounds, so a file's indices are checked here."""
+    """Read a list of whole numbers in [0, below). Compiled code would not check their range."""
     found = np.array(values, dtype=np.float64)
     if found.ndim != 1 or not ((found >= 0) & (found < below) & (found % 1 == 0)).all():
         raise InputError(f"its {what} are out of range")
@@ -32,6 +33,7 @@ def indices(values: object, below: int, what: str) -> Array:
 
 
 def _amounts(record: Mapping[str, object], key: str, *shape: int, least: float = 0.0) -> Array:
+    """Read an array of this shape, whose numbers must be finite and at least `least`."""
     found = np.array(record[key], dtype=np.float64).reshape(shape)
     if not ((found >= least) & (found <= LARGEST)).all():
         raise InputError(f"its {key} are out of range")
@@ -39,6 +41,7 @@ def _amounts(record: Mapping[str, object], key: str, *shape: int, least: float =
 
 
 def space_from(record: Mapping[str, object]) -> Space:
+    """Rebuild the space that `space_record` described, and refuse a record that is damaged."""
     labels, sites = LiveRun.labels(record["labels"]), LiveRun.labels(record["sites"])
     count, costs = len(labels), _amounts(record, "opening_costs", len(sites))
     points = indices(record["site_points"], len(sites) if "table" in record else count, "sites")

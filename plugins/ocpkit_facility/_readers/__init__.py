@@ -1,4 +1,10 @@
-"""Reading instances: telling the format from the content, and passing the input to its reader."""
+"""Readers of the input, and of the lists that refer to it.
+
+`read_network` tells the format from the content, and passes the input to the reader of that format.
+Every reader gives a `network.Network`: labelled points, and the way to measure between them.
+`lists` then reads clients as points of that network. `sites` chooses and prices the candidate
+sites, which turns the network into a `Space`.
+"""
 
 import re
 
@@ -45,6 +51,7 @@ _BY_START = {
 
 
 def read_network(source: Source, options: ReadOptions) -> Network:
+    """Read a file or data in memory, in the format that is named or else detected."""
     network = _read(source, options)
     source.warn_of_lookalikes(**{"points" if network.edges is None else "nodes": network.labels})
     return network

@@ -18,7 +18,13 @@ _NOTHING = ("", "-", "na", "nan", "n/a")
 
 
 class _TableShape(NamedTuple):
-    """The columns' names, whether the rows have names, and where the numbers start."""
+    """Where the names and the numbers lie in a table.
+
+    Attributes:
+        heads: The names of the columns, if there is a header.
+        labelled: Whether each row starts with its name.
+        top: The first row of numbers.
+    """
 
     heads: list[str] | None
     labelled: bool
@@ -26,6 +32,7 @@ class _TableShape(NamedTuple):
 
 
 def _shape_of(rows: Sequence[list[str]], *, named: bool = False) -> _TableShape:
+    """Guess a table's shape from its cells. `named` says that it is known to have a header."""
     top = 0
     while top < len(rows) - 2 and not any(rows[top][1:]) and not _ZERO.fullmatch(rows[top][0]):
         if len(rows[top]) == 1 or " " in rows[top][0]:  # A title, or the number of points.
@@ -34,6 +41,8 @@ def _shape_of(rows: Sequence[list[str]], *, named: bool = False) -> _TableShape:
             break
     first, body = _trimmed(rows[top]), rows[top + 1 :]
     firsts = [row[0] for row in body]
+    # The first row is a header if it has words, an empty corner, the row names with no corner
+    # cell (as R writes them), or the numbers 0, 1, 2, ... (as pandas does).
     listed = any(len(body) <= len(own) and set(firsts) <= set(own) for own in (first, first[1:]))
     numbered = first == list(map(str, range(len(body)))) and len(body) > 1 and firsts[0] != "1"
     wordy = any(not _NUMBER.fullmatch(cell) and cell.lower() not in _NOTHING for cell in first[1:])
@@ -49,11 +58,12 @@ def _shape_of(rows: Sequence[list[str]], *, named: bool = False) -> _TableShape:
 
 
 def _trimmed(cells: list[str]) -> list[str]:
+    """Drop the empty cells at the end of a row, but never its first cell."""
     return cells[: 1 + max((c for c, cell in enumerate(cells) if cell), default=0)]
 
 
 def looks_like_distances(source: Source) -> bool:
-    """It is square, with nothing on its diagonal."""
+    """Whether it is a square table of numbers, with names that match or 0 on its diagonal."""
     if len(rows := source.peek_rows()) < 3:
         return False
     heads, labelled, top = _shape_of(rows)
@@ -80,6 +90,10 @@ def _at(body: Sequence[list[str]], row: int, column: int) -> str:
 
 
 def _refuse_if_ambiguous(source: Source, body: Sequence[list[str]], *, bare: bool) -> None:
+    """Ask for `--layout` if the table could also be three edges, or an adjacency matrix.
+
+    `bare` says that neither its rows nor its columns have names.
+    """
     pairs = [(_at(body, i, j), _at(body, j, i)) for i in range(len(body)) for j in range(i)]
     zeros = [(bool(_ZERO.fullmatch(a)), bool(_ZERO.fullmatch(b))) for a, b in pairs]
     is_triangle = any(all(pair[side] for pair in zeros) for side in (0, 1))
@@ -98,6 +112,7 @@ def _are_numbers(rows: Sequence[list[str]]) -> bool:
 
 
 def _read(source: Source) -> tuple[list[str] | None, list[str] | None, Array]:
+    """Give the names of the rows and of the columns, if any, and the numbers. A gap is NaN."""
     table = source.table(ragged=True, is_data=lambda cells: True)
     rows = [(1, table.names)] * bool(table.names) + list(table.rows())
     numbered = [(line, cells) for line, cells in rows if cells]
@@ -167,7 +182,11 @@ def from_table(
     table: Array,
     kind: str,
 ) -> Network:
-    """Rows are clients and columns are sites. Where they are the same, one triangle is enough."""
+    """Make a network from a table with clients in rows and sites in columns.
+
+    If both are the same points, one triangle is enough. If the table is then symmetric with 0 on
+    its diagonal, it is kept as distances between points. Any other is a table of costs.
+    """
     rows, columns, table = _labelled(source, rows, columns, table)
     if rows is columns:
         for half in (np.tri(len(rows), k=-1, dtype=bool), ~np.tri(len(rows), dtype=bool)):

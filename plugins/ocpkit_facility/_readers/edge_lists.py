@@ -18,9 +18,13 @@ _ENDS = (
     ("source", "from", "u", "tail", "start", "init", "origin", "orig", "src", "1", "a", "i", "f"),
     ("target", "to", "v", "head", "end", "term", "destination", "dest", "dst", "2", "b", "j", "t"),
 )
+"""Words that mark the two ends of an edge within a longer name, as in from_node and to_node."""
 _NO_MEASURE = {"id", "fid", "index", "name", "key", "type", "label", "link", "edge"}
+"""Last words of the names of columns that identify a row, and so hold no length."""
 _NO_END = {"x", "y", "lat", "lon", "lng", "long", "latitude", "longitude", "time", "date"}
+"""Words that rule a column out as the end of an edge, as in start_time."""
 _NO_LENGTH = {"capacity", "lanes", "timestamp", "date", "year", "flow", "count", "volume", "speed"}
+"""Names of columns that hold numbers, but are not taken for lengths unless the user says so."""
 _NODE = r"(\([^{}]*?\)|[^\s(]\S*+)"
 _NETWORKX = re.compile(rf"{_NODE}\s++{_NODE}(?:\s++(\{{.*\}}|\S++))?")
 _NUMPY = re.compile(r"\b(?:np|numpy)\.\w+\(([^()]*+)\)")
@@ -31,13 +35,14 @@ _OTHERWISE = (
 
 
 def looks_like_networkx(text: str) -> bool:
-    """`write_edgelist` writes a dict after the ends, and tuples with a blank in them."""
+    """Whether `networkx.write_edgelist` wrote this: nodes are tuples, or a dict follows them."""
     first = next((line for line in text.split("\n", 50) if line.strip()[:1] not in "#"), "").strip()
     match = _NETWORKX.fullmatch(_NUMPY.sub(r"\1", first[:10_000]))
     return bool(match and (first[0] == "(" or (match[3] or "").startswith("{")))
 
 
 def read_table(source: Source, options: ReadOptions) -> Network:
+    """Read a table as points or as edges, by `--layout`, its header, or else its content."""
     layout, text = options.layout, source.peek_text() or ""
     if layout in (None, "edges") and looks_like_networkx(text):
         return _read_networkx_edges(source, options.length)
@@ -70,7 +75,11 @@ def _chosen_ends(source: Source, table: Table, choice: str) -> list[int]:
 
 
 def _named_ends(table: Table) -> list[int] | None:
-    """Find plain names first, and then a pair that differs in one word: from_node, to_node."""
+    """Find the two columns of ends by their names, or give None.
+
+    Plain names such as source and target come first, and then names that differ in one word, such
+    as from_node and to_node.
+    """
     if table.find(_TAILS) and table.find(_HEADS):
         return [table.find(_TAILS)[0], table.find(_HEADS)[0]]
 
@@ -85,13 +94,14 @@ def _named_ends(table: Table) -> list[int] | None:
 
     tails, heads = map(stems, _ENDS)
     pairs = [[tails[stem], heads[stem]] for stem in tails if stem in heads]
-    # A distance table may well have the columns A and B.
+    # Bare names such as A and B may also head a table of distances, so their values must overlap.
     if pairs and (len(pairs) > 1 or () not in tails or _share_a_value(table, *pairs[0])):
         return pairs[0]
     return None
 
 
 def _share_a_value(table: Table, first: int, second: int) -> bool:
+    """Whether two columns have a value in common, as the two ends of a graph's edges do."""
     return not {row[first] for row in table.sample if first < len(row)}.isdisjoint(
         row[second] for row in table.sample if second < len(row)
     )
@@ -103,6 +113,11 @@ def _is_no_measure(table: Table, column: int) -> bool:
 
 
 def _first_columns(source: Source, table: Table, *, sure: bool) -> list[int]:
+    """Take the first two columns as the ends, passing over one that only numbers the rows.
+
+    Unless the user has said that these are edges, which is `sure`, refuse a table that might hold
+    points, or whose ends seem to be in other columns.
+    """
     columns = list(range(table.width))
     has_spare_column = table.width - len(_lengths(table)) > 2
     if has_spare_column and _is_no_measure(table, 0) and not _share_a_value(table, 0, 1):
@@ -125,7 +140,7 @@ def _first_columns(source: Source, table: Table, *, sure: bool) -> list[int]:
 
 
 def _is_fragmented(network: Network) -> bool:
-    """Rows that are no edges make a graph of many small parts."""
+    """Whether the graph falls into many small components, a sign that the rows were not edges."""
     edges = network.edges or ()
     parts = Graph(len(network.labels), edges).count_parts()
     tails, heads = ({edge[end] for edge in edges} for end in (0, 1))
@@ -134,6 +149,7 @@ def _is_fragmented(network: Network) -> bool:
 
 
 def _lengths(table: Table) -> list[int]:
+    """Find the columns that are named as lengths. A whole name goes before a word in a name."""
     named = list(enumerate(map(words_of, table.names or ())))
     exact = (table.find([name]) for name in LENGTH_NAMES)
     partly = ([c for c, words in named if name in words] for name in LENGTH_NAMES)

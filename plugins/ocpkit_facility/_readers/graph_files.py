@@ -11,6 +11,7 @@ from ocpkit_facility._readers.network import Network
 
 
 def _parsed(source: Source, kind: str, parse: Callable[[Any], Any]) -> Any:
+    """Call `parse` with the module networkx, and turn any failure into an error about the file."""
     import networkx
 
     try:

@@ -11,6 +11,7 @@ LENGTH_NAMES = ("length", "distance", "dist", "weight", "cost")
 UNIT_LENGTHS = "none"
 
 Edge = tuple[Hashable, Hashable, Mapping[str, object]]
+"""Two nodes and the edge's attributes. The attribute "#line" is its line in the file."""
 
 _COORDINATES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 
@@ -31,6 +32,10 @@ def from_parts(
     *,
     directed: bool = False,
 ) -> Network:
+    """Make a network from nodes and edges. A node that only an edge names is added.
+
+    `length` is the user's `--length`, and `kind` the name of the format for the output.
+    """
     attributes = dict(nodes)
     for u, v, _ in edges:
         attributes.setdefault(u, {})
@@ -65,6 +70,7 @@ def _length(
 
 
 def _length_key(source: Source, edges: Sequence[Edge], length: str | None) -> str | None:
+    """Choose the attribute that has the lengths, or give None if every edge is to count 1."""
     keys = {str(key).lower(): key for *_, data in edges for key in data}
     for own in ("#line", "id", "key", "label", "name"):
         keys.pop(own, None)

@@ -19,7 +19,10 @@ SITE_NAMES = ("site", "sites", "site id", "facility", "node", "nodes", "node id"
 
 
 class LabelIndex:
-    """Finds a label's number, by the label itself or by its spelling in a file."""
+    """Finds a label's number, by the label itself or by its spelling in a file.
+
+    `absence` ends the error for an unknown label, as in "is not in the graph".
+    """
 
     def __init__(self, labels: Sequence[object], absence: str) -> None:
         self._labels = labels
@@ -43,7 +46,7 @@ class LabelIndex:
         return number
 
     def table(self, source: Source, names: Collection[str]) -> Table:
-        """Read a table in which a row that starts with a known label is data."""
+        """Read a table of labels. A first row that starts with a known label is no header."""
         known = self._spelled
         # A label may hold blanks or commas, and then a whole line is one.
         lines = [line.strip() for line in (source.peek_text() or "").split("\n")[:50]]
@@ -57,6 +60,7 @@ def nodes_of(network: Network) -> LabelIndex:
 
 
 def label_column(source: Source, table: Table, names: Sequence[str]) -> int:
+    """Find the column with the first of these names, or else take the only column."""
     found = next(filter(None, (table.find([name]) for name in names)), None)
     if found is None and table.width > 1:
         raise source.error(f'it has {table.width} columns; head the right one "{names[0]}"')
@@ -64,6 +68,7 @@ def label_column(source: Source, table: Table, names: Sequence[str]) -> int:
 
 
 def items(source: Source) -> Iterator[tuple[str, Any]]:
+    """Give the items of a list in memory, each after the words that locate it in an error."""
     data: Any = source.data
     if not hasattr(data, "__iter__"):
         raise source.error(f"expected a list, not {type(data).__name__}")
@@ -77,6 +82,7 @@ def items(source: Source) -> Iterator[tuple[str, Any]]:
 
 
 def read_labels(source: Source, labels: LabelIndex, names: Sequence[str], what: str) -> list[int]:
+    """Read a list of labels, from a file or from memory, and give their numbers."""
     if source.path is not None:
         table = labels.table(source, names)
         column = label_column(source, table, names)
@@ -88,7 +94,7 @@ def read_labels(source: Source, labels: LabelIndex, names: Sequence[str], what: 
 
 
 def has_coordinates(source: Source) -> bool:
-    """Whether a list says where its items are, and does not only name them."""
+    """Whether a list gives coordinates for its items, and not only their labels."""
     if source.path is not None:
         tops = source.peek_rows()[:8] + _commented_header(source)
         return geojson.looks_like_json(source) or any(points.axes_among(source, r) for r in tops)
@@ -104,7 +110,7 @@ def _commented_header(source: Source) -> list[list[str]]:
 
 
 def read_located(source: Source, like: Network) -> Network:
-    """Read points that lie in the same plane, or on the same Earth."""
+    """Read a list of points, which must lie in a plane or on the Earth as those of `like` do."""
     options = points.ReadOptions("latlon" if like.on_earth else None, ids_may_repeat=True)
     if source.path is None:
         found = points.points_in_memory(source, options)
@@ -121,7 +127,7 @@ def read_located(source: Source, like: Network) -> Network:
 
 
 def warn_if_swapped(source: Source, some: Network, others: Network) -> None:
-    """Warn of points that are far from the others, and would be near them the other way round."""
+    """Warn if `some` are far from `others`, but near with latitude and longitude exchanged."""
     if some.on_earth:
         middle = np.median(some.coordinates, axis=0)
         given, swapped = (
@@ -132,7 +138,13 @@ def warn_if_swapped(source: Source, some: Network, others: Network) -> None:
 
 
 class ClientList(NamedTuple):
-    """The point of each client, in a network that has them all. Some have `ids` of their own."""
+    """Clients, as points of a network.
+
+    Attributes:
+        network: The network, with any points that the clients have added.
+        points: The point of each client.
+        ids: Each client's own id, such as an order number, if the list has those.
+    """
 
     network: Network
     points: Ints
@@ -164,9 +176,10 @@ def read_clients(source: Source, network: Network) -> ClientList:
 
 
 def with_places(network: Network, places: Array) -> ClientList:
-    """Find the point at each place. A new one is added, and goes by its coordinates."""
+    """Find the point at each place. A new place adds a point, whose label is its coordinates."""
     count = len(network.labels)
-    # Of the network's points at one place the last is taken, so they go backward.
+    # np.unique finds first occurrences. Where points share a place the last is wanted, so the
+    # network's are reversed. A pair is viewed as a complex number, to be sorted as one value.
     both = np.ascontiguousarray(np.concatenate([network.coordinates[::-1], places]))
     _, first, kinds = np.unique(both.view(complex).ravel(), return_index=True, return_inverse=True)
     new = np.sort(first[first >= count])

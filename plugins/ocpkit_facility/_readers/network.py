@@ -1,4 +1,7 @@
-"""What every reader makes: labelled points, their attributes, and the way between them."""
+"""What every reader gives: labelled points, their attributes, and the distances between them.
+
+A point's *place* is its pair of coordinates: (x, y), or on the Earth (longitude, latitude).
+"""
 
 import functools
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -15,7 +18,10 @@ LARGEST = 1e100
 
 
 class CostTable(NamedTuple):
-    """What each client pays at each site, where that is all that is known of them."""
+    """What each client pays at each site, for an input that has no other distances.
+
+    The rows are the points of the network that holds the table, and the columns those of `sites`.
+    """
 
     table: Array
     sites: "Network"
@@ -23,7 +29,7 @@ class CostTable(NamedTuple):
 
 @attrs.frozen(eq=False)
 class PlaceArray(Mapping[int, tuple[float, float]]):
-    """The places of all points, without an object for each."""
+    """A mapping from each point to its place, kept as one array to save memory."""
 
     array: Array
 
@@ -41,7 +47,7 @@ class PlaceArray(Mapping[int, tuple[float, float]]):
 
 @attrs.define(eq=False)
 class PointLabels(Sequence[Hashable]):
-    """The labels of points, of which the later go by their coordinates."""
+    """The labels of all points. Those past the end of `names` have their place as their label."""
 
     names: Sequence[Hashable]
     places: PlaceArray
@@ -57,7 +63,7 @@ class PointLabels(Sequence[Hashable]):
 
 @attrs.frozen(eq=False)
 class CoordinateColumn(Sequence[Hashable]):
-    """One coordinate of each of some points, or None where a point has no place."""
+    """The x or the y of each client, for the table of decisions. It is None where unknown."""
 
     places: Mapping[int, tuple[float, float]]
     points: Array
@@ -75,26 +81,37 @@ class CoordinateColumn(Sequence[Hashable]):
 
 @attrs.frozen(eq=False, slots=False)
 class Network:
-    """A graph if it has `edges`, and points at their `places` if it has no other way between."""
+    """The input as it was read, before the sites and the clients are chosen.
+
+    Its distances come from `edges`, `table` or `own_metric`, and with none of those from `places`.
+
+    Attributes:
+        labels: The label of each point.
+        read_as: How the input was understood, in words for the user.
+        attributes: The attributes of each point. Points that only clients have added have no entry.
+        places: The place of each point that has one.
+        edges: For a graph, each edge's two points and its length.
+        dead_ends: The nodes that no path may pass through.
+        table: The connection costs, if the input gives those.
+        own_metric: The distances, if the format defines its own.
+        on_earth: Whether the places are longitude and latitude.
+        given_ids: What the file calls each point, if it does. Unlike labels, these may repeat.
+    """
 
     labels: Sequence[Hashable]
     read_as: str
     attributes: Sequence[Mapping[str, object]] = ()
-    """By point; it may stop short of the points that only clients name."""
     places: Mapping[int, tuple[float, float]] = attrs.field(factory=dict)
     edges: Sequence[tuple[int, int, float]] | None = None
     dead_ends: Sequence[int] = ()
-    """The nodes that no path may pass through."""
     table: CostTable | None = None
     own_metric: Metric | None = None
-    """The format's own distances."""
     on_earth: bool = False
     given_ids: Sequence[Hashable] = ()
-    """What the file calls each point, if it does. Unlike labels, these may repeat."""
 
     @property
     def accepts_coordinates(self) -> bool:
-        """Whether any coordinates are a point of it."""
+        """Whether distances follow from places alone, so that any place can be added as a point."""
         return self.edges is None and self.table is None and self.own_metric is None
 
     @classmethod
@@ -112,7 +129,7 @@ class Network:
 
     @property
     def coordinates(self) -> Array:
-        """Those of all points, where all have them."""
+        """The places as an array with a row for each point. All points must have one."""
         own = self.places
         return own.array if isinstance(own, PlaceArray) else np.array(list(own.values()))
 
@@ -126,7 +143,7 @@ def as_floats(data: object) -> Array:
 
 
 def read_amount(source: Source, value: object, what: str, place: int | str | None) -> float:
-    """Read a length or a cost, which may come as text."""
+    """Check a length or a cost, which may come as text. `what` and `place` go into the error."""
     if value is None or (isinstance(value, str) and not value.strip()):
         raise source.error(f"{what} is missing", place)
     if isinstance(value, bool | np.bool_) or not isinstance(value, int | float | np.number):

@@ -18,6 +18,10 @@ _MOST_ISOLATED = 100_000
 def _graph(
     source: Source, count: int, edges: Sequence[Edge], length: str | None, kind: str, *, arcs: bool
 ) -> Network:
+    """Make a graph of `count` nodes, numbered from 1, or from 0 if an edge names node 0.
+
+    With `arcs` the edges have a direction, and a warning is given unless each has its reverse.
+    """
     if count > 2 * len(edges) + _MOST_ISOLATED:
         raise source.error(f"over {_MOST_ISOLATED:,} of the nodes that it declares have no edge")
     first = int(not any("0" in edge[:2] for edge in edges))

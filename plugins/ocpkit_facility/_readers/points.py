@@ -22,7 +22,14 @@ _NUMBERED = ", numbered from 1 since no column is headed id or name"
 
 
 class ReadOptions(NamedTuple):
-    """What the user has said about the input."""
+    """What the user has said about the input.
+
+    Attributes:
+        layout: The value of `--layout`.
+        length: The value of `--length`.
+        ends: The value of `--ends`.
+        ids_may_repeat: Whether two points may have one id, as two orders of one customer do.
+    """
 
     layout: str | None = None
     length: str | None = None
@@ -39,7 +46,11 @@ class Axes(NamedTuple):
 
 
 def axes_among(source: Source, names: Sequence[object]) -> Axes | None:
-    """Find plain names first, and then a pair that differs in one word: stop_lat, stop_lon."""
+    """Find the two columns of coordinates by their names, or give None.
+
+    Plain names such as x and y come first, and then names that differ in one word, such as stop_lat
+    and stop_lon.
+    """
 
     def stems(axis: Collection[str]) -> dict[str, int]:
         found: dict[str, int] = {}
@@ -66,6 +77,7 @@ def axes_among(source: Source, names: Sequence[object]) -> Axes | None:
 
 
 def id_among(names: Sequence[object]) -> int | None:
+    """Find the column that names the points: id, name and the like, or else one such as depot."""
     own = list(map(folded, names))
     known = (own.index(name) for name in map(folded, ID_NAMES) if name in own)
     likely = (c for c, n in enumerate(names) if own[c] in _THINGS or words_of(n)[-1:] == ["id"])
@@ -73,7 +85,7 @@ def id_among(names: Sequence[object]) -> int | None:
 
 
 def order_among(names: Sequence[object]) -> int | None:
-    """Find the column that tells one request from another, though it may name no point."""
+    """Find the column with each request's own id, such as order_id, or else the points' names."""
     endings: tuple[list[str], ...] = ([], ["id"], ["no"], ["nr"], ["number"], ["ref"], ["code"])
     words = map(words_of, names)
     found = (c for c, own in enumerate(words) if own[:1] == ["order"] and own[1:] in endings)
@@ -88,7 +100,7 @@ def labelled_points(
     *,
     on_earth: bool,
 ) -> Network:
-    """Points go by their ids if each has its own, and otherwise by their numbers."""
+    """Make a network whose labels are the ids if those are all different, or else 1, 2, 3, ..."""
     given = ids if len(ids) == len(places) and any(ids) else ()
     if len(set(ids) - {""}) < len(places):
         ids = [str(number) for number in range(1, len(places) + 1)]
@@ -107,6 +119,7 @@ def coordinates(
 def checked_place(
     source: Source, x: float, y: float, where: int | str, *, on_earth: bool
 ) -> tuple[float, float]:
+    """Give (x, y), or refuse them if they are not finite or should be on the Earth and are not."""
     if not abs(x) + abs(y) <= LARGEST:
         raise source.error(f"the coordinates are {x:g} and {y:g}; they must be finite", where)
     if on_earth and (abs(y) > 90 or abs(x) > 360):
@@ -156,7 +169,7 @@ def read_points(source: Source, table: Table, options: ReadOptions) -> Network:
 
 @attrs.frozen(eq=False)
 class _Attributes(Sequence[Mapping[str, object]]):
-    """A table's rows, made when they are asked for."""
+    """The attributes of each point of a table. A row's dict is made only when it is asked for."""
 
     table: Table
     texts: Mapping[int, list[str]]
@@ -177,7 +190,7 @@ class _Attributes(Sequence[Mapping[str, object]]):
 
 @attrs.frozen
 class _LazyCell:
-    """An attribute that is read as a number only if it is used as one."""
+    """A cell that is kept as text, and is read as a number only if it is used as one."""
 
     table: Table
     text: str
@@ -216,6 +229,7 @@ def points_in_memory(source: Source, options: ReadOptions) -> Network:
 
 
 def array_of_places(source: Source, data: object, *, on_earth: bool) -> Array:
+    """Check pairs in memory, and give them as places. On the Earth they come latitude first."""
     places = as_floats(data)
     if places.ndim != 2 or places.shape[1] != 2 or not len(places):
         raise source.error("expected a networkx graph, or pairs of coordinates")

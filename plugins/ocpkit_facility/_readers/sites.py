@@ -14,7 +14,7 @@ from ocpkit_facility._space.metrics import Array
 from ocpkit_facility._space.space import Space
 
 Chosen = dict[int, float | None]
-"""The sites of a list, each with its cost if the list has one."""
+"""The points that `--sites` lists, each with its opening cost if the list has one."""
 
 _FALSE = {"", "0", "0.0", "false", "no", "n", "none"}
 
@@ -27,6 +27,7 @@ def priced_space(
     listed: Chosen | None,
     site_attribute: str | None,
 ) -> Space:
+    """Choose the sites among the `candidates`, find their opening costs, and make the space."""
     own = network.table.sites if network.table else network
     candidates = range(len(own.labels)) if network.table else candidates
     points, costs = _priced(source, own, candidates, opening_cost, listed, site_attribute)
@@ -45,6 +46,11 @@ def _priced(
     chosen: Chosen | None,
     site_attribute: str | None,
 ) -> tuple[list[int], Array]:
+    """Give the points that are sites, and their opening costs.
+
+    `chosen` and `site_attribute` each narrow the sites. With neither, every point that
+    `opening_cost` gives a cost is a site.
+    """
     uniform = _as_number(source, opening_cost)
     labels = nodes_of(network)
     if site_attribute is not None:
@@ -77,6 +83,7 @@ def _priced(
 
 
 def _as_number(source: Source, value: object) -> float | None:
+    """Give `--opening-cost` as one number for all sites, or None if it is something else."""
     if isinstance(value, str):
         if not value.strip()[:1].isalpha() or value.strip().lower() in ("nan", "inf"):
             value = source.number(value, "--opening-cost")
@@ -98,6 +105,7 @@ def _cost(source: Source, label: Hashable, value: object) -> float:
 def _attribute(
     source: Source, network: Network, names: Sequence[str], flag: str
 ) -> dict[int, object]:
+    """Give, by point, the values of the first of these attributes that any point has."""
     keys = {folded(key): key for data in network.attributes for key in data}
     for key in (keys[name] for name in map(folded, names) if name in keys):
         found = ((point, data.get(key)) for point, data in enumerate(network.attributes))
@@ -108,7 +116,10 @@ def _attribute(
 
 
 def chosen_among(network: Network, located: Network, source: Source) -> Chosen | None:
-    """Choose the points of a list with coordinates, if they are all the network's own."""
+    """Match a list of sites with coordinates to the network's points, by label and place.
+
+    Give None if any has no match. The list is then a set of points of its own.
+    """
     labels, chosen = nodes_of(network), {}
     priced = any(
         folded(key) in map(folded, COST_NAMES) for own in located.attributes for key in own
@@ -123,6 +134,7 @@ def chosen_among(network: Network, located: Network, source: Source) -> Chosen |
 
 
 def read_sites(source: Source, network: Network) -> Chosen:
+    """Read a list of sites that are given by label, perhaps with their opening costs."""
     labels = nodes_of(network.table.sites if network.table else network)
     if source.path is None:
         costs = dict(source.data.items()) if hasattr(source.data, "items") else None

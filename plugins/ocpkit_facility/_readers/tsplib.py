@@ -75,7 +75,7 @@ def _coordinates(source: Source, rows: _Section, count: int, axes: int) -> tuple
 def _metric(kind: str, places: Array) -> Metric:
     if kind != "GEO":
         return Coordinates(places, _FORMULAS[kind.partition("_")[0]])
-    # The digits after the point are minutes. The format has its own π and its own Earth.
+    # The digits after the point are minutes. The format prescribes this rounded value of π.
     degrees = np.trunc(places)
     return Coordinates((3.141592 * (degrees + 5 * (places - degrees) / 3) / 180)[:, ::-1], GEO)
 

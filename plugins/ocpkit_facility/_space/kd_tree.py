@@ -14,20 +14,30 @@ _MOST_IN_LEAF = 8
 
 
 class KdTree(NamedTuple):
-    boxes: Floats  # by node: the three least coordinates, and the three greatest
-    members: Ints  # `size` points for each leaf in turn, or −1
-    xyz: Floats  # the members' coordinates
+    """A complete binary tree in which each node has the bounding box of the points below it.
+
+    Attributes:
+        boxes: Six numbers for each node: the least x, y and z, and then the greatest.
+        members: The points of each leaf in turn, in `size` slots a leaf. An empty slot has −1.
+        xyz: The three coordinates of each slot.
+        leaves: The number of leaves, which is also the node number of the first.
+        size: The number of slots in a leaf.
+    """
+
+    boxes: Floats
+    members: Ints
+    xyz: Floats
     leaves: int
     size: int
 
 
 def kd_tree(xyz: Array, points: Array) -> KdTree:
-    """Halve every node of a level at once, across its longest side."""
+    """Build a tree over these points, a level at a time. Each box is split on its longest side."""
     if not len(points):
         return KdTree(np.zeros(12), np.zeros(0, dtype=np.int64), np.zeros(0), 1, 0)
     depth = ((len(points) - 1) // _MOST_IN_LEAF).bit_length()
     size = -(-len(points) // 2**depth)
-    # The leaves are filled up with copies, which are then struck out.
+    # Copies of points pad the leaves to one size. At the end they are replaced by −1.
     order = np.arange(size << depth)
     places = xyz[points[order % len(points)]].T
     boxes = [np.zeros((1, 6))]
@@ -46,7 +56,7 @@ def kd_tree(xyz: Array, points: Array) -> KdTree:
 
 @inlined
 def to_node(tree: KdTree, formula: int, node: int, x: float, y: float, z: float) -> float:
-    """Give a distance that no point under the node is within."""
+    """Give the distance from (x, y, z) to the node's box. No point below the node is nearer."""
     boxes, at = tree.boxes, 6 * node
     dx = max(boxes[at] - x, x - boxes[at + 3], 0.0)
     dy = max(boxes[at + 1] - y, y - boxes[at + 4], 0.0)
@@ -56,5 +66,6 @@ def to_node(tree: KdTree, formula: int, node: int, x: float, y: float, z: float)
 
 @inlined
 def to_member(tree: KdTree, formula: int, slot: int, x: float, y: float, z: float) -> float:
+    """Give the distance from (x, y, z) to the point in this slot."""
     xyz, at = tree.xyz, 3 * slot
     return distance_of(formula, xyz[at] - x, xyz[at + 1] - y, xyz[at + 2] - z)

@@ -1,4 +1,7 @@
-"""Distances between points, computed as they are needed."""
+"""The three kinds of distance between points: along a graph, from a table, and by coordinates.
+
+Each is called with a point, and gives the distances from it to all points.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,15 +15,21 @@ from ocpkit.arrays import helper, inlined
 Array: TypeAlias = NDArray[Any]
 
 STRAIGHT, EARTH, EUC, CEIL, ATT, MAN, MAX, GEO = range(8)
-"""The forms of distance between coordinates. All but the first two are TSPLIB's whole ones."""
+"""The formulas for the distance between coordinates.
+
+STRAIGHT is Euclidean, and EARTH is the great circle in kilometres. The others are TSPLIB's edge
+weight types, which round to whole numbers. A planner's file stores these numbers.
+"""
 
 _EARTH_RADIUS_KM, _TSPLIB_RADIUS_KM = 6371.0088, 6378.388
 
 
 class Graph:
-    """Edges go both ways, and the shortest of parallel ones counts. A length may be zero.
+    """Shortest paths in an undirected graph. Of parallel edges the shortest counts; it may be 0.
 
-    A path may start or end at a dead end, but not pass through. So it leaves from a twin node.
+    A path may start or end at one of the `dead_ends`, but may not pass through it. To enforce that,
+    such a node has a twin: edges arrive at the node and leave from the twin. `exits` gives for each
+    node the one that its edges leave from, which for most is the node itself.
     """
 
     def __init__(
@@ -48,11 +57,13 @@ class Graph:
         return self.from_nearest(np.array([point]))
 
     def count_parts(self) -> int:
+        """Count the connected components."""
         from scipy.sparse.csgraph import connected_components
 
         return int(connected_components(self.graph, directed=False)[0])
 
     def from_nearest(self, points: Array) -> Array:
+        """Give each node's distance from the nearest of these points."""
         from scipy.sparse.csgraph import dijkstra
 
         distances = dijkstra(self.graph, indices=self.exits[points], min_only=True)[: self._count]
@@ -71,16 +82,17 @@ class DistanceTable:
 
 
 class Coordinates:
-    """Points with three coordinates. Those on a globe lie on the unit sphere."""
+    """Distances by a formula. Every point has x, y and z; on a globe it is on the unit sphere."""
 
     def __init__(self, coordinates: Array, formula: int) -> None:
         self.formula, self.xyz = formula, to_xyz(coordinates, formula)
 
     def __call__(self, point: int) -> Array:
-        """Give the distances to all points, as `distance_of` does for one."""
+        """Give the distances from a point to all points."""
         return self.between(point, np.arange(len(self.xyz)))
 
     def between(self, points: Array | int, others: Array) -> Array:
+        """Give the distances from `points` to `others`, pair by pair: `distance_of` for arrays."""
         formula, (dx, dy, dz) = self.formula, np.abs(self.xyz[others] - self.xyz[points]).T
         if formula in (MAN, MAX):
             length = dx + dy + dz if formula == MAN else np.max([dx, dy, dz], axis=0)
@@ -100,12 +112,16 @@ Metric: TypeAlias = Graph | DistanceTable | Coordinates
 
 
 def to_xyz(coordinates: Array, formula: int) -> Array:
-    """On the Earth they come as (longitude, latitude) in degrees, and for GEO in radians."""
+    """Give x, y and z for each row of coordinates.
+
+    For EARTH a row is (longitude, latitude) in degrees, and for GEO the same in radians.
+    """
     xyz = np.zeros((len(coordinates), 3))
     if formula not in (EARTH, GEO):
         xyz[:, : coordinates.shape[1]] = coordinates
         return xyz
-    # NumPy's sines may depend on a number's place in its array, and a planner's are all first.
+    # NumPy's sine may differ in its last bit with a number's position in the array. A planner
+    # converts one point at a time, and must get the same bits as a whole run, so `math` is used.
     angles = (np.radians(coordinates) if formula == EARTH else coordinates).T
     cosines, sines = (np.array(np.frompyfunc(f, 1, 1)(angles), float) for f in (math.cos, math.sin))
     xyz.T[:] = cosines[1] * cosines[0], cosines[1] * sines[0], sines[1]
@@ -114,13 +130,17 @@ def to_xyz(coordinates: Array, formula: int) -> Array:
 
 @inlined
 def distance_of(formula: int, dx: float, dy: float, dz: float) -> float:
-    """Give the distance between two different points. It never falls as they move apart."""
+    """Give the distance between two different points from the differences of their coordinates.
+
+    No formula falls as a difference grows, so a k-d tree's boxes give lower bounds for all.
+    """
     squares = dx * dx + dy * dy + dz * dz
     return math.sqrt(squares) if formula == STRAIGHT else _by_formula(formula, dx, dy, dz, squares)
 
 
 @helper
 def _by_formula(formula: int, dx: float, dy: float, dz: float, squares: float) -> float:
+    """Apply any formula but STRAIGHT. `squares` is dx² + dy² + dz², and `// 1` rounds down."""
     if formula in (EARTH, GEO):
         angle = 2 * math.asin(min(math.sqrt(squares) / 2, 1.0))
         if formula == EARTH:

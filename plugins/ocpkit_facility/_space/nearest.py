@@ -1,7 +1,9 @@
 """The sites in order of distance from a point, found only as far as they are asked for.
 
-One best-first search serves all spaces. On its heap nodes come before sites that are as far, so
-that sites at one distance come in the order of their numbers.
+One best-first search serves every kind of space. Its heap holds sites, and nodes that are still to
+be expanded: those of the graph, or those of the k-d tree. At equal distance a node is taken before
+a site, so all sites at one distance are on the heap together, and come out in the order of their
+numbers. What a search has found is kept in the space's `NearestCache`.
 """
 
 import math
@@ -23,14 +25,22 @@ from ocpkit_facility._space.flat import (
 from ocpkit_facility._space.kd_tree import to_member, to_node
 
 _SITE_OFFSET = 1 << 40
-"""Added to a site's number on the heap."""
+"""Added to a site's number on the heap, to tell it from a node and to sort it after them."""
 
 _FULL_MASS = 1 - 5e-14
+"""A sum of fractions that counts as 1, with allowance for rounding errors."""
 
 
 class OpenSites(NamedTuple):
-    ranks: Ints  # by site: 1 for the first that was opened, and 0 if it is closed
-    total: Ints  # its one item counts the open sites
+    """A set of open sites that remembers their order.
+
+    Attributes:
+        ranks: For each site, 0 if it is closed, 1 if it was the first to open, and so on.
+        total: The number of open sites, as an array of one item so that it can be changed in place.
+    """
+
+    ranks: Ints
+    total: Ints
 
 
 @inlined
@@ -42,7 +52,7 @@ def open_site(opened: OpenSites, site: int) -> None:
 
 @inlined
 def nth_nearest(space: FlatSpace, point: int, n: int) -> tuple[int, float]:
-    """Give the site that n others are nearer than, and its distance, or −1 and infinity."""
+    """Give the point's n-th nearest site, from 0, and its distance; past the last, −1 and inf."""
     cache = space.cache
     is_cached = n < cache.lists[3 * point + 1] and cache.lists[3 * point] >= cache.state[BASE]
     if not (is_cached or _extend_list(space, point, n)):
@@ -53,7 +63,11 @@ def nth_nearest(space: FlatSpace, point: int, n: int) -> tuple[int, float]:
 
 @helper
 def _extend_list(space: FlatSpace, point: int, n: int) -> bool:
-    """Lengthen the point's list a little past item n, and say whether it has that item."""
+    """Lengthen the point's cached list a little past item n, and say whether it has that item.
+
+    If the point's search is still on the heap, it goes on from there. Otherwise it starts again,
+    and writes a new list after the last in the cache.
+    """
     lists, sites, distances, state = space.cache
     is_cached, keys, items = lists[3 * point] >= state[BASE], space.keys, space.items
     if is_cached and lists[3 * point + 2]:
@@ -75,6 +89,7 @@ def _extend_list(space: FlatSpace, point: int, n: int) -> bool:
             size = relax_edges(space.graph, keys, items, size, item, state[STAMP])
             if space.site_at[item] < 0:
                 continue
+            # If something else is just as far, the heap decides which comes first.
             if size and keys[0] == distance:
                 size = push(keys, items, size, distance, _SITE_OFFSET + space.site_at[item])
             else:
@@ -86,6 +101,7 @@ def _extend_list(space: FlatSpace, point: int, n: int) -> bool:
 
 @helper
 def _start_search(space: FlatSpace, point: int) -> int:
+    """Fill the heap for a search from this point, and return the heap's size."""
     if space.kind == GRAPH:
         return start_dijkstra(space, point)
     if space.kind == COORDINATES:
@@ -100,7 +116,7 @@ def _start_search(space: FlatSpace, point: int) -> int:
 
 @helper
 def start_dijkstra(space: FlatSpace, node: int) -> int:
-    """Start Dijkstra's search. Paths leave a dead end from its twin."""
+    """Put a node on an empty heap, with its twin if it is a dead end. Return the heap's size."""
     graph, state, size = space.graph, space.cache.state, 0
     state[STAMP] += 1
     for start in (node, graph.exits[node]):
@@ -114,6 +130,7 @@ def start_dijkstra(space: FlatSpace, node: int) -> int:
 def relax_edges(
     graph: FlatGraph, keys: Floats, items: Ints, size: int, node: int, stamp: int
 ) -> int:
+    """Push each neighbour to which this node gives a shorter path. Return the heap's size."""
     for edge in range(graph.starts[node], graph.starts[node + 1]):
         head, distance = graph.heads[edge], graph.distances[node] + graph.lengths[edge]
         if graph.stamps[head] != stamp or distance < graph.distances[head]:
@@ -124,7 +141,10 @@ def relax_edges(
 
 @inlined
 def _descend(space: FlatSpace, point: int, node: int, size: int) -> int:
-    """Go down to the nearer leaf, and put its sites and the nodes on the way on the heap."""
+    """Expand a node of the k-d tree, and return the heap's size.
+
+    Walk down to a leaf, always by the nearer child. Push the other children, and the leaf's sites.
+    """
     tree, formula, keys, items = space.site_tree, space.formula, space.keys, space.items
     x, y, z = space.xyz[3 * point], space.xyz[3 * point + 1], space.xyz[3 * point + 2]
     while node < tree.leaves:
@@ -143,7 +163,10 @@ def _descend(space: FlatSpace, point: int, node: int, size: int) -> int:
 
 @helper
 def nearest_open(space: FlatSpace, opened: OpenSites, point: int) -> tuple[int, float]:
-    """Of those that tie, give the first that was opened. With none in reach, give −1."""
+    """Give the nearest open site and its distance, or −1 and infinity if the point reaches none.
+
+    Of sites that tie, it is the one that was opened first.
+    """
     best, least, n = -1, math.inf, 0
     while opened.total[0]:
         site, distance = nth_nearest(space, point, n)
@@ -159,7 +182,10 @@ def nearest_open(space: FlatSpace, opened: OpenSites, point: int) -> tuple[int, 
 def cheapest_site(
     space: FlatSpace, point: int, weight: float, costs: Floats, least_cost: float
 ) -> tuple[int, float]:
-    """Give the site that is cheapest to open and to connect so many clients to, and how far."""
+    """Give the site with the least of weight × distance + opening cost, and its distance.
+
+    `least_cost` is the least of `costs`. It tells when no further site can win.
+    """
     best, own, total, n = -1, math.inf, math.inf, 0
     while True:
         site, distance = nth_nearest(space, point, n)
@@ -174,6 +200,7 @@ def cheapest_site(
 def nearest_all(
     space: FlatSpace, opened: OpenSites, points: Ints, sites: Ints, distances: Floats
 ) -> None:
+    """Write each point's nearest open site and its distance into `sites` and `distances`."""
     for t in range(len(points)):
         sites[t], distances[t] = nearest_open(space, opened, points[t])
 
@@ -188,9 +215,13 @@ def list_rows(
     sites: Ints,
     distances: Floats,
 ) -> int:
-    """List each point's sites until every part of `held` has a mass of 1 among them.
+    """Write each client's covering row: its sites, nearest first, as far as the engine needs them.
 
-    Stop when there may be no room for another list, and return the number of lists.
+    `held` has some fractional solutions end to end, each with a value for every site. A row ends
+    once each solution's values add up to 1 on it, and no further site ties with the last. `masses`
+    is working memory for those sums. Row t lies from starts[t] up to starts[t + 1].
+
+    Return the number of rows, which is less than that of the points if the arrays ran short.
     """
     count, at = len(space.site_points), 0
     for t in range(len(points)):

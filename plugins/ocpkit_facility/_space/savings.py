@@ -1,7 +1,9 @@
 """What each site would save the clients so far, given the sites that are open.
 
-A client takes time for the sites that are nearer to it than any open one. An opening takes that
-time again for each client that it is nearer to.
+A site's savings are the sum, over the clients, of how much nearer it is than their nearest open
+site, where it is nearer. They are updated as clients come and sites open. A new client takes time
+in proportion to the sites that are nearer to it than any open one. Opening a site takes that time
+again for each client that moves to it.
 """
 
 from ocpkit.arrays import Floats, helper
@@ -11,7 +13,11 @@ from ocpkit_facility._space.within import list_weighted, sites_nearer
 
 @helper
 def count_client(solution: FlatSolution, savings: Floats, point: int) -> int:
-    """Count a client that reaches an open site. Return how many `solution.near` lists as nearer."""
+    """Add to `savings` a new client, which must reach an open site.
+
+    The sites that are nearer to it than any open one are left in `solution.near`. Return their
+    number.
+    """
     to_open = solution.to_open.distances[point]
     count = sites_nearer(solution.space, point, to_open, solution.near, solution.no_radii)
     solution.clients[point] += 1
@@ -22,6 +28,7 @@ def count_client(solution: FlatSolution, savings: Floats, point: int) -> int:
 
 @helper
 def open_and_discount(solution: FlatSolution, savings: Floats, site: int) -> None:
+    """Open a site, and take from `savings` what the clients that move to it no longer gain."""
     space, found = solution.space, solution.point_tree.found
     gaining = begin_opening(solution, site)
     for i in range(list_weighted(space, found, gaining, solution.clients, solution.listed)):

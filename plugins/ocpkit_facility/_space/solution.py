@@ -1,4 +1,4 @@
-"""Someone's open sites, and how far every point is from them."""
+"""An online algorithm's open sites, with the distance from every point to the nearest of them."""
 
 import math
 from typing import NamedTuple
@@ -13,19 +13,33 @@ from ocpkit_facility._space.within import Found, PointTree, Radii, points_within
 
 
 class FlatSolution(NamedTuple):
+    """The open sites and the clients so far, for compiled code.
+
+    Attributes:
+        space: The space that they lie in.
+        costs: The opening cost of each site.
+        opened: The open sites.
+        to_open: Each point's distance to the nearest open site, or infinity.
+        point_tree: For searches among the points.
+        clients: The number of clients at each point that the algorithm still counts.
+        listed: Working memory for a list of points.
+        near: Working memory for a list of sites, with their distances.
+        no_radii: Empty radii, for searches that have no use for any.
+    """
+
     space: FlatSpace
     costs: Floats
     opened: OpenSites
     to_open: Radii
     point_tree: PointTree
-    clients: Floats  # by point: how many of them still count
-    listed: Ints  # room for a list of points
-    near: Found  # and for one of sites
+    clients: Floats
+    listed: Ints
+    near: Found
     no_radii: Radii
 
 
 class OnlineSolution:
-    """Keeps its arrays as long as the space's points, which a planner adds to."""
+    """Owns a `FlatSolution`, and extends it when a planner adds points to the space."""
 
     def __init__(self, space: Space) -> None:
         self._space, room = space, len(space.sites) + 1
@@ -44,6 +58,7 @@ class OnlineSolution:
 
     @property
     def flat(self) -> FlatSolution:
+        """The arrays, brought up to date with the space's points."""
         space, solution = self._space, self._flat
         if solution.space.points < space.count:
             point_tree, maxima = space.point_tree, solution.to_open.maxima
@@ -64,7 +79,11 @@ class OnlineSolution:
 
 @helper
 def begin_opening(solution: FlatSolution, site: int) -> int:
-    """Open a site, and find the points that it is nearer to. `finish_opening` then moves them."""
+    """Open a site, and find the points that are nearer to it than to any other open site.
+
+    They are left in `solution.point_tree.found`, and their number is returned. Until
+    `finish_opening`, `solution.to_open` still has their distances from before.
+    """
     open_site(solution.opened, site)
     centre = solution.space.site_points[site]
     return points_within(solution.space, solution.point_tree, centre, math.inf, solution.to_open)
@@ -72,6 +91,7 @@ def begin_opening(solution: FlatSolution, site: int) -> int:
 
 @helper
 def finish_opening(solution: FlatSolution, count: int) -> None:
+    """Record the new distances of the `count` points that `begin_opening` has found."""
     found = solution.point_tree.found
     for i in range(count):
         solution.to_open.distances[found.numbers[i]] = found.distances[found.numbers[i]]

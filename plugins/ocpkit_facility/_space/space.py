@@ -22,14 +22,26 @@ from ocpkit_facility._space.nearest import OpenSites, list_rows, nearest_all
 from ocpkit_facility._space.within import Found, PointTree
 
 _CACHE_BYTES = 256 << 20
+"""The most memory for the rows that `Space.to_sites` keeps."""
 _BLOCK_ENTRIES = 1 << 17
+"""About the most entries in the rows of one block."""
 _SAMPLED = 64
+"""The most points on which the triangle inequality is tried."""
 
 
 class Space:
-    """Whole rows of distances are made only for those who ask, and the latest are kept.
+    """The sites, their opening costs, and the distances to them from every point.
 
-    With a bare array for a `metric`, there is nothing but a cost for each client and site.
+    Attributes:
+        sites: The label of each site.
+        costs: The opening cost of each site.
+        labels: The label of each point.
+        metric: The distances. A bare array is a table of what each client pays at each site.
+        index: The number of each site, by its label.
+        count: The number of points.
+        site_points: The point of each site.
+        flat: The same space for compiled code.
+        to_sites: Gives the distances from a point to all sites. The latest such rows are kept.
     """
 
     def __init__(
@@ -50,7 +62,7 @@ class Space:
 
     @functools.cached_property
     def is_metric(self) -> bool:
-        """Whether no way through a third point is shorter. A large space is only sampled."""
+        """Whether the triangle inequality holds. Between many points it is tried on a sample."""
         if isinstance(table := self.metric, np.ndarray):
             through = ((table + own).min(axis=1) for own in table)
             return all(
@@ -76,9 +88,10 @@ class Space:
         return distances
 
     def between(self, site: int) -> Array:
+        """Give the distances from one site to all sites."""
         if not isinstance(table := self.metric, np.ndarray):
             return self.to_sites(int(self.site_points[site]))
-        # The way from one site to another leads through a client.
+        # A table of costs has no distances between sites, so take the shortest way by a client.
         distances = (table + table[:, [site]]).min(axis=0)
         distances[site] = 0
         return distances
@@ -94,17 +107,19 @@ class Space:
             done = len(near)
 
     def opened(self, sites: Sequence[int] | Array = ()) -> OpenSites:
+        """Make a set of open sites, as if these had been opened in this order."""
         ranks = np.zeros(len(self.sites), dtype=np.int64)
         ranks[np.asarray(sites, dtype=np.intp)[::-1]] = np.arange(len(sites), 0, -1)
         return OpenSites(ranks, np.array([len(sites)], dtype=np.int64))
 
     def nearest(self, points: Array, opened: OpenSites) -> Picks:
+        """Give each point's nearest open site and its distance, or −1 if it reaches none."""
         sites, distances = np.empty(len(points), dtype=np.int64), np.empty(len(points))
         nearest_all(self.flat, opened, points, sites, distances)
         return Picks(sites, distances)
 
     def anywhere(self, points: Array, uniforms: Array) -> Picks:
-        """Pick for each point, by its uniform, one of the sites that it reaches."""
+        """Pick for each point one of the sites that it reaches, by its random number in [0, 1)."""
         sites = (uniforms * len(self.sites)).astype(np.int64)
         if isinstance(self.metric, Coordinates):
             return Picks(sites, self.metric.between(points, self.site_points[sites]))
@@ -118,6 +133,7 @@ class Space:
         return Picks(sites, found)
 
     def rows(self, points: Array, held: Sequence[Floats]) -> Rows:
+        """Give the covering rows of the first clients, as many as fit a block; see `list_rows`."""
         room = min(_BLOCK_ENTRIES, len(points) * len(self.sites)) + len(self.sites)
         starts, sites = np.zeros(len(points) + 1, dtype=np.int64), np.empty(room, dtype=np.int64)
         distances, levels = np.empty(room), np.concatenate([np.zeros(0), *held])
@@ -126,7 +142,11 @@ class Space:
 
     @property
     def point_tree(self) -> PointTree:
-        """Its tree has points that are yet to come, but no search depends on where those are."""
+        """The tree over all points. It is built anew once over √n points have been added.
+
+        In a whole run it holds clients that are yet to come. That gives nothing away: callers give
+        those points no weight, so no decision depends on where they are.
+        """
         count = self.count
         if self._point_tree is None or count - self._point_tree.indexed > math.isqrt(count):
             indexed = count * isinstance(self.metric, Coordinates)
@@ -137,7 +157,7 @@ class Space:
         return self._point_tree
 
     def add_places(self, coordinates: Array) -> None:
-        """Number new points, whose labels the caller has added."""
+        """Add points, as a planner does for new clients. The caller has added their labels."""
         assert isinstance(self.metric, Coordinates)
         flat, first, self.count = self.flat, self.count, self.count + len(coordinates)
         xyz, heap = grown(flat.xyz, 3 * self.count), self.count + 2 * len(self.sites) + 4

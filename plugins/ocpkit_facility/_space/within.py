@@ -1,4 +1,4 @@
-"""The points near a point or a site, in no particular order."""
+"""Searches for all points, or all sites, within a radius. Their results are in no set order."""
 
 import math
 from typing import NamedTuple
@@ -11,12 +11,26 @@ from ocpkit_facility._space.nearest import nth_nearest, relax_edges, start_dijks
 
 
 class Found(NamedTuple):
+    """The arrays into which a search writes. The search returns how many it has found.
+
+    Attributes:
+        numbers: The points or sites that were found.
+        distances: Their distances. `points_within` indexes these by point, and `sites_nearer` by
+            position in `numbers`.
+    """
+
     numbers: Ints
-    distances: Floats  # by point, or by site
+    distances: Floats
 
 
 class PointTree(NamedTuple):
-    """All points. Those from `indexed` on have come since the tree was built."""
+    """What `points_within` needs to search among all points, and not only the sites.
+
+    Attributes:
+        tree: A k-d tree over the points. It is empty unless they have coordinates.
+        indexed: The number of points when the tree was built. Later ones are tried one by one.
+        found: Where the results go.
+    """
 
     tree: KdTree
     indexed: int
@@ -24,16 +38,25 @@ class PointTree(NamedTuple):
 
 
 class Radii(NamedTuple):
-    """How far each point is from someone's open sites. Empty arrays put all infinitely far."""
+    """A radius for each point: a search finds the point only from a centre that is nearer.
+
+    With each point's distance to the open sites as its radius, a search from a new site finds the
+    points that gain from it. Empty arrays set no limit.
+
+    Attributes:
+        distances: The radius of each point.
+        maxima: For each node of the `PointTree`, an upper bound on the radii of the points below.
+    """
 
     distances: Floats
-    maxima: Floats  # by node of the crowd's tree: no point under it is further
+    maxima: Floats
 
 
 @inlined
 def _record(
     found: Found, count: int, point: int, distance: float, radius: float, radii: Radii
 ) -> int:
+    """Add the point to `found` if it is within `radius` and its own radius. Return the count."""
     if distance > radius or (len(radii.distances) > 0 and distance >= radii.distances[point]):
         return count
     found.numbers[count], found.distances[point] = point, distance
@@ -44,9 +67,11 @@ def _record(
 def points_within(
     space: FlatSpace, point_tree: PointTree, centre: int, radius: float, radii: Radii
 ) -> int:
-    """Find the points within the radius that are nearer to the centre than their reach.
+    """Find the points that are within `radius` of the centre, and within their own `radii`.
 
-    In a table of costs the centre is a site if there is a reach, and otherwise a point.
+    Write them to `point_tree.found`, and return their number. Callers limit the search by `radius`
+    or by `radii`, and not by both. In a table of costs the centre is a site if `radii` are given,
+    and otherwise a client.
     """
     tree, indexed, found = point_tree
     if space.kind == GRAPH:
@@ -63,7 +88,7 @@ def points_within(
             distance = distance_of(space.formula, dx, dy, dz)
         elif space.kind != COSTS or len(radii.distances):
             distance = space.table[point * width + centre]
-        else:  # The way from one client to another leads through a site.
+        else:  # A table of costs has no distances between clients, so go by way of a site.
             distance = math.inf if point != centre else 0.0
             for site in range(width):
                 way = space.table[point * width + site] + space.table[centre * width + site]
@@ -76,7 +101,11 @@ def points_within(
 def _in_tree(
     tree: KdTree, formula: int, xyz: Floats, found: Found, centre: int, radius: float, radii: Radii
 ) -> int:
-    """The peaks are lowered as if the centre had been opened."""
+    """Search a k-d tree depth first, passing over boxes that are too far. Return the count.
+
+    `radii` are given only when a site opens at the centre. So `radii.maxima` are lowered on the way
+    back up, to what they are once the points that were found have moved to that site.
+    """
     x, y, z, maxima = xyz[3 * centre], xyz[3 * centre + 1], xyz[3 * centre + 2], radii.maxima
     node, count, has_maxima = 1, 0, len(maxima) > 0
     while True:
@@ -94,6 +123,7 @@ def _in_tree(
                         maximum = max(maximum, min(distance, radii.distances[point]))
             if has_maxima:
                 maxima[node] = maximum
+        # Climb while this is a right child, and then go on to the next sibling.
         while node & 1:
             node >>= 1
             if not node:
@@ -105,7 +135,11 @@ def _in_tree(
 
 @helper
 def _on_graph(space: FlatSpace, found: Found, centre: int, radius: float, radii: Radii) -> int:
-    """No path to a point that gains from the centre leads through one that does not."""
+    """Run Dijkstra's algorithm from the centre as far as the radius, and return the count.
+
+    It does not go on past a point that is outside its own radius. Such a point has an open site as
+    near as the centre, and so has every point whose shortest path leads through it.
+    """
     keys, items, state = space.keys, space.items, space.cache.state
     size, count, state[CURRENT] = start_dijkstra(space, centre), 0, -1
     while size and keys[0] <= radius:
@@ -121,7 +155,11 @@ def _on_graph(space: FlatSpace, found: Found, centre: int, radius: float, radii:
 
 @helper
 def list_weighted(space: FlatSpace, found: Found, count: int, weights: Floats, kept: Ints) -> int:
-    """List the found points that have a weight, in order, so that sums do not depend on a tree."""
+    """Write to `kept` those of the `count` found points whose weight is not 0. Return how many.
+
+    They are sorted by number, so that a floating-point sum over them does not depend on the order
+    in which the search met them.
+    """
     size, space.cache.state[CURRENT] = 0, -1
     for i in range(count):
         if weights[found.numbers[i]]:
@@ -135,10 +173,14 @@ def list_weighted(space: FlatSpace, found: Found, count: int, weights: Floats, k
 
 @helper
 def sites_nearer(space: FlatSpace, point: int, radius: float, found: Found, no_radii: Radii) -> int:
-    """Find the sites that are nearer than the radius, with their distances in the same order."""
+    """Write to `found` the sites that are nearer than the radius, and return their number.
+
+    `no_radii` is an empty `Radii`. It is passed in because compiled code may not allocate.
+    """
     count = 0
     if space.kind == COORDINATES and space.cache.lists[3 * point] < space.cache.state[BASE]:
-        # No order is needed, so the tree is quicker than a new list. The heap lends its arrays.
+        # The point has no cached list. No order is needed, so a search by radius is quicker than
+        # making one. It borrows the heap's arrays for its results.
         spare, space.cache.state[CURRENT] = Found(space.items, space.keys), -1
         near = _in_tree(space.site_tree, space.formula, space.xyz, spare, point, radius, no_radii)
         for i in range(near):

@@ -1,4 +1,9 @@
-"""Reading instances: telling the format from the content, and passing the input to its reader."""
+"""Readers of instances, and of the tables that go with them.
+
+`read_set_system` tells the format of a `setcover` input from its content, and passes it to the
+reader of that format. Every reader gives a `set_system.SetSystem`. `lists` reads tables of costs
+and of suggestions, and `json_lines` reads the instances of `covering`.
+"""
 
 import re
 

@@ -13,19 +13,19 @@ _NUMPY = re.compile(r"np\.\w+\(([^()]*+)\)")
 
 
 def is_missing(cell: object) -> bool:
-    """pandas has three spellings of an empty cell."""
+    """Whether a cell is empty: None, no text, or pandas' NaN or NA."""
     return cell is None or (isinstance(cell, str) and not cell) or repr(cell) in ("nan", "<NA>")
 
 
 def is_list(cell: object) -> bool:
-    """A tuple of numbers may well be one set's name."""
+    """Whether a cell lists names. A tuple of numbers does not count, since it may name one set."""
     if isinstance(cell, str):
         return cell.startswith(("[", "{", "('", "array(", "frozenset(", "set("))
     return isinstance(cell, list | set | np.ndarray)
 
 
 def rejoined(cells: Sequence[object]) -> list[object]:
-    """A list that lacks quotes around it has been split at its own commas."""
+    """Put together again a bracketed list that lacked quotes, and so was split at its commas."""
     joined: list[object] = []
     is_open = False
     for cell in cells:
@@ -39,13 +39,17 @@ def rejoined(cells: Sequence[object]) -> list[object]:
 
 
 def separator_of(cells: Iterable[object]) -> str:
-    """Blanks separate names, unless some name between other separators has a blank in it."""
+    """Give the pattern that separates the names within these cells.
+
+    Blanks separate names too, unless some name between other separators has a blank in it.
+    """
     texts = (cell for cell in cells if isinstance(cell, str) and re.search("[,;|]", cell))
     spaced = any(re.search(r"[^\s,;|]\s+[^\s,;|]", text) for text in texts)
     return r"\s*[,;|]\s*" if spaced else r"[\s,;|]+"
 
 
 def members(cell: object, separator: str) -> list[Hashable]:
+    """Give the names in a cell: a collection, the way Python prints one, or separated text."""
     if isinstance(cell, np.ndarray):
         return cell.tolist()
     if isinstance(cell, set | frozenset):

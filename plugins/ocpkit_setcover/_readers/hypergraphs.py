@@ -54,6 +54,7 @@ def read_pace(builder: Builder) -> SetSystem:
 
 
 def are_triples(lines: Iterator[tuple[int, str]]) -> bool:
+    """Whether two counts are followed by lines of three different words, as many as one count."""
     counts, found = next(lines, (1, ""))[1].split(), 0
     for _, text in lines:
         found += 1

@@ -43,6 +43,10 @@ def read_data(builder: Builder, data: Any, layout: str | None, kind: str) -> Set
 
 
 def _is_wrapped(data: Mapping[object, object]) -> bool:
+    """Whether a mapping has the instance's parts, under keys such as "sets" and "costs".
+
+    Otherwise its keys are the elements or the sets themselves.
+    """
     if data.keys() == {"costs", "rows"}:
         return True
     if "sets" not in data or not data.keys() <= {"sets", "costs", "name", *_UNIVERSE}:
@@ -104,7 +108,11 @@ def _names(builder: Builder, listed: Any, place: Place) -> list[Hashable]:
 
 
 def _are_bits(builder: Builder, rows: Sequence[object], layout: str | None) -> bool:
-    """Even lists of 0 and 1 may be a matrix, or lists of the sets 0 and 1."""
+    """Whether the rows are a 0/1 matrix. Rows of equal length could also name the sets 0 and 1.
+
+    Unless the layout says which, a row that repeats a value makes it a matrix, and a warning tells
+    the user of the choice.
+    """
     lists = [row for row in rows if isinstance(row, list | tuple | np.ndarray) and np.iterable(row)]
     cells = (cell for row in lists for cell in row)
     even = len(lists) == len(rows) and len(set(map(len, lists))) == 1

@@ -15,6 +15,7 @@ _KEYS = ("row", "suggestions", "rhs", "service_costs")
 
 
 def records_of_file(source: Source) -> Iterator[tuple[str, object]]:
+    """Give the records of a JSON list or of JSON Lines, each after its place in the file."""
     if re.match(r"\s*\[", source.peek_text() or ""):
         yield from ((f"record {n}", record) for n, record in enumerate(source.json(), 1))
         return
@@ -55,6 +56,7 @@ def _matrix_rows(matrix: Any) -> list[Any]:
 
 
 def read_records(source: Source, records: _Records, read_as: str) -> Instance:
+    """Make an instance of `covering`. Its setting lists the predictors that the records name."""
     costs: list[float] | None = None
     steps = []
     for place, record in records:
@@ -102,7 +104,7 @@ def _step(record: object, variables: int, place: str) -> CoveringRequest:
     if not isinstance(record, Mapping) or "row" not in record:
         raise InputError('expected a record with "row" and "suggestions"')
     for key in record:
-        # Other keys are the user's own notes, but a near miss would be ignored at a price.
+        # Unknown keys are allowed as the user's notes, but a misspelt key would change the result.
         stem = str(key).strip().lower().rstrip("s")
         if key not in _KEYS and stem in [known.rstrip("s") for known in _KEYS]:
             raise InputError(f'unknown key "{key}"; the keys are {", ".join(_KEYS)}')

@@ -14,6 +14,14 @@ _SAMPLE = 300
 
 
 class _Shape(NamedTuple):
+    """Where the names and the costs lie in a matrix.
+
+    Attributes:
+        names: The header, if there is one.
+        labelled: Whether each row starts with its name.
+        cost: The column of costs, if there is one.
+    """
+
     names: Sequence[object] | None
     labelled: bool
     cost: int | None
@@ -49,6 +57,7 @@ def _count_titles(rows: Sequence[Sequence[object]]) -> int:
 
 
 def looks_binary(rows: Sequence[Sequence[object]], *, named: bool = False) -> bool:
+    """Whether the rows look like a 0/1 matrix, and not like lists of sets' names."""
     if len(rows := rows[_count_titles(rows) : _SAMPLE]) < 2:
         return False
     names, labelled, cost = _shape(rows, named=named)
@@ -65,7 +74,7 @@ def looks_binary(rows: Sequence[Sequence[object]], *, named: bool = False) -> bo
     if names is not None:
         heads = [name for name in names[labelled:] if name != ""]
         return len(set(heads)) == len(heads) > 1 + (cost is not None)
-    # With no header, only many digits in even rows are no names of sets.
+    # With no header, it takes rows of one length, over two digits wide, to rule out names of sets.
     digits = all(str(cell)[:1] in ("0", "1", "") for row in cells for cell in row)
     return digits and len(set(map(len, cells))) == 1 and sum(c != "" for c in cells[0]) > 2
 
@@ -81,6 +90,7 @@ def read_matrix(builder: Builder, *, by_sets: bool) -> SetSystem:
 def read_bits(
     builder: Builder, rows: Sequence[tuple[Place, Sequence[object]]], *, by_sets: bool, named: bool
 ) -> SetSystem:
+    """Read a 0/1 matrix. Its rows are sets if `by_sets` or its header says so, or else elements."""
     source = builder.source
     names, labelled, cost = _shape([cells for _, cells in rows[:_SAMPLE]], named=named)
     by_sets = by_sets or cost is not None or bool(names and labelled and _is_one_of(names[0], SET))

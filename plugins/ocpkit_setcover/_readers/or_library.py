@@ -22,7 +22,7 @@ _Parsed = tuple[list[Element], dict[Hashable, float]]
 
 
 def starts_with_counts(source: Source) -> bool:
-    """It starts with two counts. A table of numbers could too, and then needs --layout table."""
+    """Whether the file starts with two counts. A table that does so needs --layout table."""
     if source.suffix in (".csv", ".tsv"):
         return False
     lines = [line.strip() for line in (source.peek_text() or "")[:4096].split("\n")]
@@ -32,7 +32,11 @@ def starts_with_counts(source: Source) -> bool:
 
 
 def read_or_library(builder: Builder, layout: str | None) -> SetSystem:
-    """Steiner triples start with two counts as well."""
+    """Read the file in whichever layout fits: by rows, by columns, or as Steiner triples.
+
+    All three start with two counts, so each is tried. If two fit and disagree, the user must
+    choose.
+    """
     source = builder.source
     words = source.words()
     triples = not layout and are_triples(words.lines())
@@ -59,7 +63,7 @@ def read_or_library(builder: Builder, layout: str | None) -> SetSystem:
     if triples:
         return read_triples(builder, words.lines())
     if not parsed:
-        # The layout that held longer is the one that the file was meant to have.
+        # The layout that was read furthest is most likely the one that the file was meant to have.
         _, name, cause = max(faults, key=lambda fault: fault[0])
         hint = "" if layout else f" (read as --layout {name}; for a table, pass --layout table)"
         raise InputError(f"{cause}{hint}")
@@ -72,7 +76,10 @@ def read_or_library(builder: Builder, layout: str | None) -> SetSystem:
 
 
 def _parse_array(numbers: Ints, layout: str) -> _Parsed | None:
-    """Read a file of whole numbers, or return None if it does not have this layout."""
+    """Read a file of whole numbers quickly, or return None if it does not have this layout.
+
+    It gives what `_by_rows` or `_by_columns` would, but cannot say where a fault lies.
+    """
     if len(numbers) < 2 or not 0 < numbers[:2].min() <= numbers[:2].max() < len(numbers):
         return None
     (rows, columns), by_rows, words = numbers[:2].tolist(), layout == "rows", numbers.data

@@ -19,17 +19,27 @@ _NUMBER = re.compile(r"[$€£]?[-+.,\d]+([eE][-+]?\d+)?")
 
 
 class Roles(NamedTuple):
-    """A row names one element and its sets, or with `by_sets` one set and its elements."""
+    """What each column of a table holds.
+
+    Attributes:
+        by_sets: Whether a row names a set and then its elements. Otherwise it names an element and
+            then its sets. What follows the name is called the row's members.
+        own: The column with the row's own name.
+        ignored: The columns that hold no members. All others do, also past the header's end.
+        listed: The columns in which one cell lists several members.
+        cost: The column of costs, if there is one.
+    """
 
     by_sets: bool
     own: int
     ignored: Collection[int]
-    """Every other column holds members, also past the header's end."""
     listed: Collection[int]
     cost: int | None
 
 
 def roles_of(source: Source, names: Sequence[str], rows: _Sample, layout: str | None) -> Roles:
+    """Work out the columns' roles from the header's `names` and a sample of the rows."""
+
     def find(wanted: Collection[str]) -> list[int]:
         return [c for c, name in enumerate(names) if folded(name) in map(folded, wanted)]
 
@@ -81,13 +91,17 @@ def _repeats(rows: _Sample, column: int) -> bool:
 
 
 def _only_numbers_rows(own: int, free: Sequence[int], rows: _Sample) -> bool:
+    """Whether column `own` may be a mere row number: it never repeats, and another does."""
     return not _repeats(rows, own) and any(_repeats(rows, column) for column in free)
 
 
 def _refuse_if_ambiguous(
     source: Source, names: Sequence[str], rows: _Sample, own: int, columns: dict[int, list[object]]
 ) -> None:
-    """No name says which columns hold sets. Columns of sets have some set in common."""
+    """Refuse a table whose header does not say where the sets are, if a column may hold none.
+
+    The sign is a third column that could be costs, or a column that shares no name with the others.
+    """
     texts = {c: list(map(str, cells)) for c, cells in columns.items()}
     full = [c for c, cells in texts.items() if len(cells) == len(rows)]
     numeric = [c for c in full if all(map(_NUMBER.fullmatch, texts[c]))]

@@ -43,6 +43,7 @@ def read_rows(
     number: Number,
     description: str,
 ) -> SetSystem:
+    """Read the rows of a table, from a file or from memory. `names` is its header, if any."""
     sample = [cells for _, cells in rows[:_SAMPLE]]
     roles = roles_of(builder.source, names, sample, layout)
     separator = lists.separator_of(row[c] for row in sample for c in roles.listed if c < len(row))
@@ -77,7 +78,10 @@ def _cell(cells: Sequence[object], column: int) -> object:
 
 
 def _refuse_if_misread(builder: Builder, rows: Sequence[Sequence[object]], *, named: bool) -> None:
-    """Stop at the sets that other layouts leave behind when they are read as this one."""
+    """Refuse a table whose sets have names that suggest another layout.
+
+    Those are the names 0 and 1, which a matrix would give, and names that look like lists.
+    """
     sets = {str(name) for own in builder.sets_of.values() for name in own}
     zeros = sum(sum(cell in ("0", "0.0") for cell in row[1:]) > 1 for row in rows)
     even = len(set(map(len, rows))) == 1 and (len(rows[0]) > 2 or builder.sets_of.keys() <= sets)
@@ -98,7 +102,11 @@ def _refuse_if_misread(builder: Builder, rows: Sequence[Sequence[object]], *, na
 
 
 def _a_list_among(names: Iterable[str]) -> str | None:
-    """A word of a longer name keeps its place in it. An item of a list does not."""
+    """Find a name that seems to be a list of names, or give None.
+
+    It has a ; or a |, or one of its words stands at another position in another name. In true
+    names, such as "Depot 1" and "Depot 2", a word keeps its position.
+    """
     places: dict[str, tuple[int, bool]] = {}
     for name in sorted(names):
         words = re.split(r"[\s,;|]+", name)
@@ -112,7 +120,10 @@ def _a_list_among(names: Iterable[str]) -> str | None:
 
 
 def check_direction(builder: Builder, *, surely: bool) -> None:
-    """Stop, or with a weaker sign only warn, if the elements are named as sets are."""
+    """Object if the elements have names such as S1 or set_2, since the rows may then be sets.
+
+    It is an error with `surely`, or if the names spell out "set". Otherwise it is a warning.
+    """
 
     def all_like(pattern: str, names: Iterable[Hashable]) -> bool:
         return all(re.fullmatch(pattern + r"[ _-]?\d+", str(name), re.I) for name in names)
