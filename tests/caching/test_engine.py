@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 import ocpkit
 from instances import Trace, seeds, trace
-from ocpkit._contract.row import Costs
 from ocpkit_caching._engine import groups
 from ocpkit_caching._engine.fractional import Fractional
 from ocpkit_caching._problem import Caching
-from oracles.plain.flow import Solution, suggested
+from oracles.plain import flow
+from oracles.plain.solution import Solution
 from oracles.policies import caches
 
 PREDICTORS = ["lru", "lfu", "mru", "random", "belady", "fifo", "sieve"]
@@ -50,11 +50,11 @@ def fetch_costs(case, levels_after_each_step):
 
 
 def costs_of(case, rounded=False):
-    def weight(variable):
-        true = case.weights[variable[0]]
+    def weight(page):
+        true = case.weights[page]
         return 2.0 ** math.floor(math.log2(true)) if rounded and true else true
 
-    return Costs(weight)
+    return {(p, n + 1): weight(p) for p in case.weights for n in range(case.pages.count(p))}
 
 
 def assert_equals_the_general_engine(case, predictors, algorithm):
@@ -111,7 +111,7 @@ def test_learned_trust_drives_the_same_flow(seed, predictors, algorithm):
     def levels():
         steps = general_steps(case, result, series.advisers)
         for (row, suggestions), trust in zip(steps, series.trust, strict=True):
-            solution.cover(row, suggested(suggestions, trust, repair=True))
+            flow.cover(solution, row, flow.suggested(suggestions, trust))
             yield solution.levels
 
     assert series.fractional_cost == fetch_costs(case, levels())
@@ -126,7 +126,7 @@ def test_bbn_equals_the_general_flow(seed):
 
     def levels():
         for row, _ in general_steps(case, result, []):
-            solution.cover(row, bbn_push(case.size))
+            flow.cover(solution, row, bbn_push(case.size))
             yield solution.levels
 
     assert result["bbn"].series.fractional_cost == fetch_costs(case, levels())
@@ -141,13 +141,13 @@ def test_robust_equals_the_general_engine(seed, predictors, baseline):
 
     def levels():
         for row, (*own, whole) in general_steps(case, result, [*predictors, baseline]):
-            first = inner.cover(row, suggested(own, [1 / len(own)] * len(own), repair=True))
+            first = flow.cover(inner, row, flow.suggested(own, [1 / len(own)] * len(own)))
             second = whole
             if baseline == "bbn":
-                second = safe.cover(row, bbn_push(case.size))
+                second = flow.cover(safe, row, bbn_push(case.size))
             elif 0 in case.weights.values():
-                second = safe.cover(row, suggested([whole], [1.0], repair=True))
-            outer.cover(row, suggested([first, second], [0.5, 0.5], repair=True))
+                second = flow.cover(safe, row, flow.suggested([whole], [1.0]))
+            flow.cover(outer, row, flow.suggested([first, second], [0.5, 0.5]))
             yield outer.levels
 
     assert result["robust"].series.fractional_cost == fetch_costs(case, levels())

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import ocpkit
 from instances import seeds, trace
 from ocpkit_caching._engine.trust import Hedge
-from oracles.plain.guard import Move, Standing
+from oracles.plain.guard import Debt, choose
 from oracles.policies import caches
 
 
@@ -44,12 +44,19 @@ def test_hedge_follows_its_formula_across_chunks(seed, count, cap):
 def plain_ballots(case, experts, evicted, trusts):
     """Follow a cache's evictions, and yield for each what the vote and the guard would see.
 
-    That is the victim, the risk and the move of each page that is put up, and the standing.
+    That is the victim, the risk and the move of each page that is put up, and the anchor.
     """
     weights, ours, paid, costs = case.weights, {}, 0.0, np.zeros(len(experts))
 
     def weight(pages):
         return sum(weights[page] for page in pages)
+
+    def debts(page, held):
+        kept = ours.keys() - {page}
+        return {
+            s: Debt(paid + weight(own - kept), costs[s], follows=page not in own)
+            for s, own in enumerate(held)
+        }
 
     for t, (page, victim, trust) in enumerate(zip(case.pages, evicted, trusts, strict=True)):
         held = [own[t + 1] for own in experts]
@@ -64,13 +71,12 @@ def plain_ballots(case, experts, evicted, trusts):
             for other in sorted(ours, key=ours.get):
                 longest.setdefault(tuple(other in own for own in held), other)
             moves = {
-                other: (weights[other] * (trust @ holders), weights[other] * np.array(holders))
+                other: (weights[other] * (trust @ holders), debts(other, held))
                 for holders, other in longest.items()
                 if not all(holders)
             }
-            excesses = [paid + weight(own - ours.keys()) for own in held] - costs
             reaches = costs + [weight(ours.keys() - own) for own in held]
-            yield victim, moves, Standing(list(costs), excesses, int(reaches.argmin()))
+            yield victim, moves, int(reaches.argmin())
             del ours[victim]
 
 
@@ -99,10 +105,10 @@ def test_the_compiled_vote_and_guard_equal_the_plain_ones(seed, count, margin):
     weights = [case.weights[page] for page in case.pages]
     handicaps = [0] * (count + 2) + [case.size / 10]
     trusts = slow_hedge(missed, weights, handicaps, 0.5, 10 + case.size / 4, 1e-12)
-    limits = ocpkit.Limits(1.07) if margin is None else ocpkit.Limits(1.07, 1, margin)
-    for victim, moves, standing in plain_ballots(case, experts, auto.series.decisions, trusts):
+    incumbent = None if margin is None else 1
+    for victim, moves, anchor in plain_ballots(case, experts, auto.series.decisions, trusts):
         # Risks that differ by rounding error alone may come in either order.
         ranked = sorted(moves, key=lambda page: moves[page][0] * (1 - 1e-9 * (page == victim)))
         ranked.sort(key=lambda page: page != victim or bool(moves[page][0]))
-        chosen = standing.choose(limits, [Move(case.weights[p], moves[p][1]) for p in ranked])
+        chosen = choose([moves[page][1] for page in ranked], anchor, 1.07, incumbent, margin)
         assert ranked[chosen] == victim

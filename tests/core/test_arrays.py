@@ -1,6 +1,7 @@
-"""The engine on arrays, against the same in plain Python."""
+"""The engine on arrays, against the plain statement of its rules; and when it is compiled."""
 
 import contextlib
+import copy
 import json
 import math
 import os
@@ -12,100 +13,164 @@ from collections import Counter
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import ocpkit
 from instances import covering, seeds
-from ocpkit._engine import simulation
-from ocpkit.arrays import Picks, Rows, _portable, pop, portable, push
+from ocpkit.arrays import Picks, Rows, pop, portable, push
 from ocpkit_facility._problem import Facility
 from ocpkit_setcover._covering import Covering
 from ocpkit_setcover._setcover import SetCover
-from oracles.plain import facility, facility_baselines, flow, rounding
-from oracles.plain.simulation import simulate
+from oracles.plain import algorithms as plain
+from oracles.plain import facility
+from oracles.plain.rounding import FacilityRounding, GeneralRounding
 
-ALGORITHMS = "ocp,ocp-printed,robust,adaptive,auto,follow-the-leader"
+ALGORITHMS = ["ocp", "ocp-printed", "robust", "adaptive", "auto", "follow-the-leader"]
 
+# Only these two constants and `running` reach into the product's private state.
+MOST_STEPS_A_BLOCK = "ocpkit._engine.simulation._MOST_STEPS"
+KEPT_PAIRS = "ocpkit_facility._atlas._KEPT_PAIRS"
 
-class PlainCovering(Covering):
-    simulate, simulates = simulate, (ocpkit.Algorithm,)
-
-
-class PlainSetCover(SetCover):
-    simulate, simulates = simulate, (ocpkit.Algorithm,)
-
-    def rounder(self, context):
-        own = rounding.ThresholdRounding(context)
-        return lambda *step: next(iter(own(*step)))
-
-
-class PlainFacility(Facility):
-    simulate, simulates = simulate, (ocpkit.Algorithm,)
-
-    def rounder(self, context):
-        return facility.BallRounding(context)
-
-    def proposer(self, context):
-        return facility.Proposer(context, self.expected_clients)
-
-
-def interpreted(kernel, *arguments):
-    return kernel.plain(*map(_portable._as_python, arguments))
+in_both_modes = pytest.mark.parametrize("mode", ["interpreted", "compiled"])
 
 
 @contextlib.contextmanager
 def running(mode):
+    """Run every portable function in one mode, whatever time it takes and whatever is cached."""
+    module, calls = sys.modules[portable.__module__], Counter()
+    call = portable.__call__
+
+    def interpreted(function, *arguments):
+        calls[mode] += 1
+        return function.plain(*map(module._as_python, arguments))
+
+    def compiled(function, *arguments):
+        result = call(function, *arguments)
+        calls[mode if function._is_ready else "interpreted"] += 1
+        return result
+
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
         warnings.simplefilter("ignore", ocpkit.OcpWarning)
-        patch.setattr(_portable._Pace, "expected", math.inf)
-        if mode == "interpreted":
-            patch.setattr(portable, "__call__", interpreted)
+        patch.setattr(module._Pace, "expected", math.inf)
+        patch.setattr(portable, "__call__", compiled if mode == "compiled" else interpreted)
         yield
+    assert set(calls) == {mode}
 
 
-def assert_same(ours, plain, *, decisions=True):
-    for own, other in zip(ours.results, plain.results, strict=True):
+def exact(numbers):
+    """Round so that sums have no rounding error, which would otherwise decide between ties."""
+    return np.round(numbers * 2**24) / 2**24
+
+
+def as_values(decision):
+    return decision if isinstance(decision, dict) else {decision: 1.0}
+
+
+def close_to(expected):
+    return None if expected is None else pytest.approx(np.array(expected), rel=1e-9, abs=1e-9)
+
+
+def assert_same(ours, theirs):
+    for own, other in zip(ours.results, theirs.results, strict=True):
         for key in ("cost", "fractional_cost", "trust"):
-            mine, theirs = getattr(own.series, key), getattr(other.series, key)
-            assert mine is theirs or mine == pytest.approx(theirs, rel=1e-9, abs=1e-9), own.name
-        if decisions and own.cost is not None:
-            assert own.series.decisions.tolist() == other.series.decisions.tolist(), own.name
+            assert getattr(own.series, key) == close_to(getattr(other.series, key)), own.name
+        decisions = ([*map(as_values, entry.series.decisions)] for entry in (own, other))
+        assert next(decisions) == next(decisions), own.name
 
 
+def assert_equals_the_plain_rules(result, case, predictors, baselines, **promise):
+    """`predictors` and `baselines` map the names in the result to plain Outcomes."""
+    outcomes = predictors | baselines
+    for name in ALGORITHMS:
+        outcomes[name] = plain.outcome_of(name, case, predictors, baselines, **promise)
+    assert {entry.name for entry in result.results} == set(outcomes)
+    for name, (paid, fractional, trust) in outcomes.items():
+        series, is_flow = result[name].series, name not in [*predictors, "follow-the-leader"]
+        assert series.trust == close_to(trust), name
+        if paid.is_whole() and (case.rounder or not is_flow):
+            assert [*map(as_values, series.decisions)] == paid.decisions, name
+            assert series.cost == close_to(paid.totals), name
+            assert series.fractional_cost == close_to(fractional and fractional.totals), name
+        else:
+            assert series.cost is None, name
+            assert series.fractional_cost == close_to(paid.totals), name
+
+
+def step_by_step(problem, rounding, **options):
+    """Give the plain Case, its predictors' Outcomes, and the context of its rounding.
+
+    They come from a run without arrays, so predictors are asked for one request at a time.
+    """
+    seen = {}
+
+    class Watched(problem):
+        def rows(self, instance):
+            seen["requests"], seen["rows"] = list(instance.requests), list(super().rows(instance))
+            return iter(seen["rows"])
+
+        def rounder(self, context):
+            seen["context"] = context
+            return start_rounding()
+
+    def start_rounding():
+        return rounding(seen["context"].costs, copy.deepcopy(seen["context"].rng))
+
+    with running("interpreted"):
+        result = ocpkit.run(Watched, **options | {"algorithms": "ocp", "baselines": []})
+    case = plain.Case(seen["context"].costs, seen["requests"], seen["rows"], start_rounding)
+    predictors = {
+        entry.name: plain.given(case, map(as_values, entry.series.decisions))
+        for entry in result.results
+        if entry.role == "predictor"
+    }
+    return case, predictors, seen["context"]
+
+
+@in_both_modes
 @given(seeds, st.booleans(), st.booleans(), st.booleans(), st.sampled_from([None, 0.0, 0.1]))
-def test_covering_equals_the_plain_engine(seed, boxed, whole, rounded, margin):
-    records = covering(seed, boxed=boxed, whole=whole, rows=30).records()
-    options = {"algorithms": ALGORITHMS, "benchmarks": [], "whole": rounded}
+def test_covering_equals_the_plain_engine(mode, seed, boxed, whole, rounded, margin):
+    drawn = covering(seed, boxed=boxed, whole=whole, rows=30)
+    assume(len(drawn.steps) > 1)  # One row alone is never handed to compiled code.
+    steps = [own._replace(service=exact(own.service)) if boxed else own for own in drawn.steps]
+    records = drawn._replace(costs=exact(drawn.costs), steps=steps).records()
+    options = {"input": records, "benchmarks": [], "whole": rounded}
+    promise = {}
     if margin is not None and (whole or not rounded):
-        options |= {"incumbent": "buchbinder-naor", "margin": margin}
-    ours = ocpkit.run(Covering, records, **options)
-    assert_same(
-        ours, ocpkit.run(PlainCovering, records, baselines=[flow.BuchbinderNaor], **options)
-    )
+        promise = {"incumbent": "buchbinder-naor", "margin": margin}
+    with running(mode):
+        result = ocpkit.run(Covering, algorithms=ALGORITHMS, **options, **promise)
+    case, predictors, _ = step_by_step(Covering, GeneralRounding, **options)
+    case = case if rounded else case._replace(rounder=None)
+    baselines = {"buchbinder-naor": plain.buchbinder_naor(case)}
+    assert_equals_the_plain_rules(result, case, predictors, baselines, **promise)
 
 
 def sets(seed, rows=60):
     rng = np.random.default_rng(seed)
-    costs = rng.choice([0, 1, 1, 1, 1], 40) * rng.uniform(1, 9, 40)
+    costs = rng.choice([0, 1, 1, 1, 1], 40) * exact(rng.uniform(1, 9, 40))
     elements = [rng.choice(40, rng.integers(2, 9), replace=False).tolist() for _ in range(rows)]
     return {"input": elements, "costs": costs.tolist(), "seed": seed, "benchmarks": []}
 
 
-@pytest.mark.parametrize("mode", ["interpreted", "compiled"])
+@in_both_modes
 @settings(max_examples=20)
 @given(seeds)
 def test_set_cover_equals_the_plain_engine(mode, seed):
-    options = {**sets(seed), "predictors": "cheapest,greedy,random", "algorithms": ALGORITHMS}
+    options = {**sets(seed), "predictors": "cheapest,greedy,random"}
     with running(mode):
-        ours = ocpkit.run(SetCover, **options)
-    assert_same(ours, ocpkit.run(PlainSetCover, baselines=[flow.BuchbinderNaor], **options))
+        result = ocpkit.run(SetCover, algorithms=ALGORITHMS, **options)
+    case, predictors, _ = step_by_step(SetCover, GeneralRounding, **options)
+    baselines = {"buchbinder-naor": plain.buchbinder_naor(case)}
+    assert_equals_the_plain_rules(result, case, predictors, baselines)
 
 
+@in_both_modes
 @given(seeds)
-def test_set_cover_s_predictors_follow_their_rules(seed):
+def test_set_cover_s_predictors_follow_their_rules(mode, seed):
     options = sets(seed)
-    result, costs = ocpkit.run(SetCover, algorithms=[], **options), options["costs"]
+    with running(mode):
+        result, costs = ocpkit.run(SetCover, algorithms=[], **options), options["costs"]
     seen, taken = Counter(), []
     for own in options["input"]:
         seen.update(own)
@@ -117,7 +182,8 @@ def test_set_cover_s_predictors_follow_their_rules(seed):
 
 def places(seed, kind, clients=150):
     rng = np.random.default_rng(seed)
-    options = {"opening_cost": rng.uniform(0.5, 3) * rng.uniform(1, 1 + seed % 3, 60), "seed": seed}
+    costs = exact(rng.uniform(0.5, 3) * rng.uniform(1, 1 + seed % 3, 60))
+    options = {"opening_cost": costs, "seed": seed}
     options |= {"expected_clients": [None, clients][seed % 2], "benchmarks": []}
     if kind in ("plane", "earth"):
         scale, layout = (0.01, "latlon") if kind == "earth" else (1, None)
@@ -128,23 +194,50 @@ def places(seed, kind, clients=150):
         graph = nx.random_geometric_graph(60, 0.18, seed=seed)
         nx.set_edge_attributes(graph, {e: rng.integers(0, 9) / 8 for e in graph.edges}, "length")
         return options | {"input": graph}
-    table = rng.uniform(0, 3, (60, 60))
+    table = exact(rng.uniform(0, 3, (60, 60)))
     if kind == "square":
         table = (table + table.T) * (1 - np.eye(60))
     return options | {"input": table, "layout": "distances"}
 
 
+def between_clients(kind, options):
+    """Give the number of each client's place, and the distances between clients."""
+    given, clients = options["input"], options["clients"]
+    if kind == "plane":
+        return range(len(clients)), np.linalg.norm(clients[:, None] - clients, axis=2)
+    if kind == "earth":
+        lat, lon = np.radians(clients).T
+        north, east = (np.sin((own[:, None] - own) / 2) ** 2 for own in (lat, lon))
+        haversine = north + np.outer(np.cos(lat), np.cos(lat)) * east
+        return range(len(clients)), 2 * 6371.0088 * np.arcsin(np.sqrt(haversine))
+    if kind == "roads":
+        given = nx.floyd_warshall_numpy(given, weight="length")
+    if kind == "costs":  # The way from one client to another leads through a site.
+        given = (given[:, None] + given).min(axis=2) * (1 - np.eye(len(given)))
+    return clients, given[np.ix_(clients, clients)]
+
+
 @pytest.mark.parametrize("kind", ["plane", "earth", "roads", "square", "costs"])
-@pytest.mark.parametrize("mode", ["interpreted", "compiled"])
+@in_both_modes
 @settings(max_examples=5)
 @given(seeds)
 def test_facility_location_equals_the_plain_engine(kind, mode, seed):
     options = {**places(seed, kind), "predictors": "nearest,clusters,random"}
-    plain = [facility_baselines.Fotakis, facility_baselines.FotakisPrimalDual]
-    plain += [facility_baselines.Meyerson]
+    case, predictors, context = step_by_step(Facility, FacilityRounding, **options)
+    case = case._replace(proposer=lambda: facility.Proposer(context, options["expected_clients"]))
+    costs, sites = context.setting.opening_costs, context.setting.sites
+    distances = np.array([client.distances for client in case.requests])
+    chosen = {
+        "fotakis": facility.fotakis(costs, distances, *between_clients(kind, options)),
+        "fotakis-pd": facility.fotakis_primal_dual(costs, distances),
+        f"meyerson:seed={seed}": facility.meyerson(costs, distances, np.random.default_rng(seed)),
+    }
+    baselines = {
+        name: plain.given(case, [{sites[i]: 1.0} for i in own]) for name, own in chosen.items()
+    }
     with running(mode):
-        ours = ocpkit.run(Facility, baselines="fotakis,fotakis-pd,meyerson", **options)
-        assert_same(ours, ocpkit.run(PlainFacility, baselines=plain, **options))
+        result = ocpkit.run(Facility, algorithms=ALGORITHMS, baselines=list(chosen), **options)
+    assert_equals_the_plain_rules(result, case, predictors, baselines)
 
 
 @pytest.mark.parametrize("kind", ["plane", "earth", "roads"])
@@ -156,14 +249,14 @@ def test_compiling_and_the_length_of_blocks_change_no_bit(kind, monkeypatch):
 
     expected = outcome("interpreted")
     assert outcome("compiled") == expected
-    monkeypatch.setattr(simulation, "_MOST_STEPS", 3)
+    monkeypatch.setattr(MOST_STEPS_A_BLOCK, 3)
     assert outcome("compiled") == expected
 
 
 def test_forgetting_the_lists_of_near_sites_changes_nothing(monkeypatch):
     with running("compiled"):
         expected = [ocpkit.run(Facility, **places(4, kind, 900)) for kind in ("plane", "roads")]
-        monkeypatch.setattr("ocpkit_facility._atlas._KEPT_PAIRS", [100] * 4)
+        monkeypatch.setattr(KEPT_PAIRS, [100] * 4)
         for kind, other in zip(("plane", "roads"), expected, strict=True):
             assert_same(ocpkit.run(Facility, **places(4, kind, 900)), other)
 
@@ -181,7 +274,11 @@ def test_a_lazy_row_is_read_only_as_far_as_it_is_needed():
                     lambda order=order: (read.update("x") or site for site in order()),
                 )
 
-        rounder, proposer = PlainFacility.rounder, PlainFacility.proposer
+        def rounder(self, context):
+            return FacilityRounding(context.costs, context.rng)
+
+        def proposer(self, context):
+            return facility.Proposer(context, self.expected_clients)
 
     sites = np.column_stack([np.arange(3000.0), np.zeros(3000)])
     options = {"clients": sites[::30] + 0.3, "opening_cost": 90, "benchmarks": []}

@@ -1,112 +1,67 @@
-"""The guard."""
+"""The guard. For one candidate, C is its cost, P the price of what it holds and we lack, and the
+debt D is our own cost plus P.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ocpkit._contract.algorithm import Advice, Advisers, totals
-from ocpkit._contract.limits import Limits
-from ocpkit._contract.row import Row, Values, Vector
-from oracles.plain.following import from_stock, lazily, shaped
-from oracles.plain.ledger import Ledger
+from oracles.plain.following import from_stock, lazily
+from oracles.plain.solution import joined, price
 
 
-class Move(NamedTuple):
-    """What a move costs, and what it adds to each excess. It follows those that get nothing."""
+class Debt(NamedTuple):
+    """How one move stands with one candidate."""
 
-    price: float
-    rises: Sequence[float]
+    amount: float  # D, after the move
+    cost: float  # C
+    follows: bool
 
+    def is_within(self, margin):
+        return self.follows or self.amount - self.cost <= margin * self.cost
 
-class Standing(NamedTuple):
-    """Each candidate's cost and excess before a move. One that is out costs inf."""
-
-    costs: Sequence[float]
-    excesses: Sequence[float]
-    anchor: int
-
-    def breach(self, limits: Limits, move: Move) -> float:
-        """Give how far the move goes past the factor, for the candidate where that is furthest."""
-        shares = (
-            (excess + rise) / cost if cost else math.inf
-            for cost, excess, rise in zip(self.costs, self.excesses, move.rises, strict=True)
-            if rise > 0
-        )
-        return max(max(shares, default=0.0) - (limits.factor - 1), 0.0)
-
-    def allows(self, limits: Limits, move: Move) -> bool:
-        """Say whether the move is within the factor for the anchor, and the incumbent's margin."""
-        return all(
-            s is None or move.rises[s] <= max(share * self.costs[s] - self.excesses[s], 0.0)
-            for s, share in ((self.anchor, limits.factor - 1), (limits.incumbent, limits.margin))
-        )
-
-    def choose(self, limits: Limits, moves: Sequence[Move]) -> int:
-        """Pick among moves, which come best first and of which some follow each candidate."""
-        options = [n for n, move in enumerate(moves) if self.allows(limits, move)]
-        if not options:
-            assert limits.incumbent is not None, "following the anchor is always allowed"
-            options = [n for n, move in enumerate(moves) if move.rises[limits.incumbent] <= 0]
-        return min(options, key=lambda n: self.breach(limits, moves[n]))
+    def past(self, factor):
+        if self.is_within(factor - 1):
+            return 0.0
+        return self.amount / self.cost - factor if self.cost else math.inf
 
 
-class Guard:
-    """Holds the decisions that `ledger` pays for to those of the candidates."""
+def choose(moves, anchor, factor, incumbent=None, margin=None):
+    """Give the index of the move to make; the first, on a tie. A move maps candidates to Debts."""
+    allowed = [
+        n
+        for n, move in enumerate(moves)
+        if move[anchor].is_within(factor - 1)
+        and (incumbent is None or move[incumbent].is_within(margin))
+    ]
+    options = allowed or [n for n, move in enumerate(moves) if move[incumbent].follows]
+    return min(options, key=lambda n: max(debt.past(factor) for debt in moves[n].values()))
 
-    def __init__(self, ledger: Ledger, limits: Limits, candidates: int) -> None:
-        self._ledger, self._limits = ledger, limits
-        self._holdings: list[Values] = [{} for _ in range(candidates)]
-        self._excesses = [0.0] * candidates
 
-    def serve(self, row: Row, proposal: Advice, candidates: Advisers) -> tuple[object, Vector]:
-        """Choose a decision and its values, which the caller must then pay for."""
-        self._observe(candidates)
-        services = [row.service_cost(item.suggestion) if item else 0.0 for item in candidates]
-        costs = totals(candidates)
-        # Each price that we lack is the excess, less this row's service, plus a cost, less ours.
-        terms = zip(costs, self._excesses, services, strict=True)
-        reach = [2 * cost + excess - service for cost, excess, service in terms]
-        standing = Standing(costs, self._excesses, reach.index(min(reach)))
-        values, model = lazily(row, self._ledger, proposal.suggestion), proposal
-        move = self._move(row, values, services)
-        if standing.breach(self._limits, move) or not standing.allows(self._limits, move):
-            others = [
-                (self._move(row, own, services), own, item)
-                for own, item in self._alternatives(row, proposal, candidates)
-            ]
-            options = [(move, values, model), *sorted(others, key=lambda other: other[0].price)]
-            chosen = standing.choose(self._limits, [option[0] for option in options])
-            move, values, model = options[chosen]
-        self._excesses = [sum(pair) for pair in zip(self._excesses, move.rises, strict=True)]
-        return shaped(values, model.suggestion, model.decision), values
+def guarded_move(ours, row, candidates, proposal, factor, incumbent=None, margin=None):
+    """Give the x by which `ours` serves its next row.
 
-    def _observe(self, candidates: Advisers) -> None:
-        """A candidate that buys what we already hold pays off that much of our excess."""
-        costs, ours = self._ledger.costs, self._ledger.levels
-        for s, item in enumerate(candidates):
-            holding = self._holdings[s]
-            for i, level in item.suggestion.items() if item else ():
-                if level > (before := holding.get(i, 0.0)):
-                    holding[i] = level
-                    if (shared := min(level, ours.get(i, 0.0))) > before:
-                        self._excesses[s] -= costs[i] * (shared - before)
+    `candidates` maps names to Solutions. With no proposal, the anchor's decision is proposed.
+    """
+    t, costs, held = len(ours.decisions), ours.costs, ours.levels
+    cost = {s: own.totals[t] for s, own in candidates.items()}
+    holds = {s: own.history[t] for s, own in candidates.items()}
+    decides = {s: own.decisions[t] for s, own in candidates.items()}
+    anchor = min(candidates, key=lambda s: cost[s] + price(costs, holds[s], held))
 
-    def _alternatives(
-        self, row: Row, proposal: Advice, candidates: Advisers
-    ) -> Iterator[tuple[Vector, Advice]]:
-        if (stock := from_stock(row, self._ledger)) is not None:
-            yield stock, proposal
-        distinct = {frozenset(item.suggestion.items()): item for item in candidates if item}
-        for item in distinct.values():
-            yield lazily(row, self._ledger, item.suggestion), item
+    def price_of(x):
+        return price(costs, x, held) + row.service_cost(x)
 
-    def _move(self, row: Row, values: Vector, services: Sequence[float]) -> Move:
-        costs, ours = self._ledger.costs, self._ledger.levels
-        price = service = row.service_cost(values)
-        rises = [service - theirs for theirs in services]
-        for i, level in values.items():
-            if level > (before := ours.get(i, 0.0)):
-                price += costs[i] * (level - before)
-                for s, holding in enumerate(self._holdings):
-                    rises[s] += costs[i] * max(level - max(before, holding.get(i, 0.0)), 0.0)
-        return Move(price, rises)
+    def debt(x, s):
+        amount = sum(ours.paid) + price_of(x) + price(costs, holds[s], joined(held, x))
+        # Buying what the candidate holds lowers P by as much as it costs, so D − C rises only by
+        # our other purchases and our service cost, less the candidate's service cost.
+        rise = price(costs, x, joined(held, holds[s])) + row.service_cost(x)
+        return Debt(amount, cost[s], follows=rise <= row.service_cost(decides[s]))
+
+    others = [from_stock(ours, row), *(lazily(ours, row, x) for x in decides.values())]
+    moves = [
+        lazily(ours, row, proposal or decides[anchor]),
+        *sorted(filter(row.holds, others), key=price_of),
+    ]
+    debts = [{s: debt(x, s) for s in candidates} for x in moves]
+    return moves[choose(debts, anchor, factor, incumbent, margin)]

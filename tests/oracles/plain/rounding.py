@@ -1,47 +1,72 @@
-"""The general online rounding."""
+"""The roundings. Each is called as the result of `Problem.rounder` is, and gives a whole x."""
 
-import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-
-from ocpkit._contract.predictor import Context
-from ocpkit._contract.row import SLACK, Row, Values, Variable, Vector
 
 
-class ThresholdRounding:
-    def __init__(self, context: Context) -> None:
-        self._costs = context.costs
-        self._uniforms: Values = defaultdict(context.rng.random)
-        self._bought: set[Variable] = set()
-        self._rows = 0
+class Thresholds:
+    """A variable's threshold is the least of ⌈power·ln j⌉ uniforms, after j rows."""
 
-    def __call__(self, request: object, row: Row, y: Vector, x: Vector) -> Values:
-        self._rows += 1
-        chosen: Values = {}
-        left, preferred = row.rhs, self._preferred(row, y, x)
-        while left > SLACK * row.rhs:
-            if (variable := next(preferred)) not in chosen:
-                chosen[variable] = 1.0
-                left -= row.coefficients[variable]
-        self._bought.update(chosen)
+    def __init__(self, rng, power):
+        self.uniforms, self.power = defaultdict(rng.random), power
+
+    def passed(self, variables, y, j):
+        draws = max(math.ceil(self.power * math.log(j)), 1)
+        return [i for i in variables if self.uniforms[i] < 1 - (1 - y[i]) ** draws]
+
+
+class GeneralRounding:
+    """Covers a row by what is bought, then by what has passed, and then by the cheapest."""
+
+    def __init__(self, costs, rng):
+        self.costs, self.thresholds, self.bought, self.rows = costs, Thresholds(rng, 1), set(), 0
+
+    def __call__(self, request, row, y, x):
+        self.rows += 1
+        chosen, preferred = {}, self.preferred(row, y, x)
+        while not row.holds(chosen):
+            chosen[next(preferred)] = 1.0
+        self.bought.update(chosen)
         return chosen
 
-    def _preferred(self, row: Row, y: Vector, x: Vector) -> Iterator[Variable]:
-        a, service = row.coefficients, row.service_costs or {}
+    def preferred(self, row, y, x):
+        a, costs, bought = row.coefficients, self.costs, self.bought
+        service = row.service_costs or dict.fromkeys(a, 0.0)
         # At least half of the fractional cover lies within twice its mean service cost.
         reach = 2 * row.service_cost(x) / row.rhs
+        near = [i for i in row.nearest_first() if service[i] <= reach * a[i]]
+        yield from (i for i in near if i in bought)
+        passed = self.thresholds.passed(x, y, self.rows)
+        yield from sorted((i for i in passed if i in near), key=lambda i: costs[i] / y[i])
+        yield from sorted(a, key=lambda i: (service[i] + costs[i] * (i not in bought)) / a[i])
 
-        def is_near(i: Variable) -> bool:
-            return service.get(i, 0.0) <= reach * a[i]
 
-        yield from filter(
-            self._bought.__contains__, itertools.takewhile(is_near, row.nearest_first())
-        )
-        draws = max(math.ceil(math.log(self._rows)), 1)
-        # This is the chance that the least of so many uniforms is at most y.
-        passed = [i for i in x if self._uniforms[i] < 1 - (1 - min(y[i], 1)) ** draws]
-        yield from sorted(filter(is_near, passed), key=lambda i: self._costs[i] / y[i])
-        yield from sorted(
-            a, key=lambda i: (service.get(i, 0.0) + self._costs[i] * (i not in self._bought)) / a[i]
-        )
+class FacilityRounding:
+    """Connects a client within three times its fractional connection cost."""
+
+    def __init__(self, costs, rng):
+        self.costs, self.thresholds, self.opened, self.clients = costs, Thresholds(rng, 2), [], 0
+        self.credits = defaultdict(float)
+
+    def __call__(self, client, row, y, x):
+        self.clients += 1
+        costs, distance, fractional = self.costs, row.service_costs, row.service_cost(x)
+        reached = [i for i in self.opened if i in distance]
+        site = min(reached, key=distance.get, default=None)
+        to_open = distance[site] if reached else math.inf
+        if to_open > 3 * fractional:
+            radius = max(2 * fractional, min(distance[i] for i in x))
+            ball = [i for i in x if distance[i] <= radius]
+            if passed := self.thresholds.passed(ball, y, self.clients):
+                site = min(passed, key=lambda i: costs[i] / y[i] + distance[i])
+            else:
+                site = min(ball, key=lambda i: (costs[i], -y[i]))
+        else:
+            nearer = [i for i in x if distance[i] < to_open]
+            for i in nearer:
+                self.credits[i] += x[i] * (to_open - distance[i])
+            surplus = {i: self.credits[i] - costs[i] * (1 - y[i]) for i in nearer}
+            site = max((i for i in nearer if surplus[i] >= 0), key=surplus.get, default=site)
+        if site not in self.opened:
+            self.opened.append(site)
+        return {site: 1.0}
