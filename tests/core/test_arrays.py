@@ -146,6 +146,32 @@ def test_covering_equals_the_plain_engine(mode, seed, boxed, whole, rounded, mar
     assert_equals_the_plain_rules(result, case, predictors, baselines, **promise)
 
 
+@in_both_modes
+@given(seeds, st.booleans(), st.sampled_from([1.125, 1.5]), st.sampled_from([None, 0.0, 0.25]))
+def test_a_tight_guard_equals_the_plain_one(mode, seed, boxed, factor, margin):
+    """At the usual factor the guard seldom overrules a proposal, so its choice would go unseen."""
+
+    class Tight(Covering):
+        guard_factor = factor
+
+    rng = np.random.default_rng(seed)
+    records = [{"costs": exact(10 ** rng.uniform(0, 1, 16)).tolist()}]
+    for _ in range(30):
+        variables = rng.choice(16, 5, replace=False)
+        suggestions = {name: np.eye(16)[rng.choice(variables)] for name in "pqr"}
+        records.append({"row": np.eye(16)[variables].sum(axis=0), "suggestions": suggestions})
+        if boxed:
+            records[-1]["service_costs"] = exact(rng.uniform(0, 4, 16))
+    options = {"input": records, "benchmarks": [], "whole": True}
+    promise = {} if margin is None else {"incumbent": "q", "margin": margin}
+    with running(mode):
+        result = ocpkit.run(Tight, algorithms=ALGORITHMS, **options, **promise)
+    case, predictors, _ = step_by_step(Covering, GeneralRounding, **options)
+    case = case._replace(guard_factor=factor)
+    baselines = {"buchbinder-naor": plain.buchbinder_naor(case)}
+    assert_equals_the_plain_rules(result, case, predictors, baselines, **promise)
+
+
 def sets(seed, rows=60):
     rng = np.random.default_rng(seed)
     costs = rng.choice([0, 1, 1, 1, 1], 40) * exact(rng.uniform(1, 9, 40))
