@@ -28,7 +28,7 @@ from oracles.plain.rounding import FacilityRounding, GeneralRounding
 
 ALGORITHMS = ["ocp", "ocp-printed", "robust", "adaptive", "auto", "follow-the-leader"]
 
-# Only these two constants and `running` reach into the product's private state.
+# Only these two constants, `running` and `compiles` reach into the product's private state.
 MOST_STEPS_A_BLOCK = "ocpkit._engine.simulation._MOST_STEPS"
 KEPT_PAIRS = "ocpkit_facility._atlas._KEPT_PAIRS"
 
@@ -56,6 +56,20 @@ def running(mode):
         patch.setattr(portable, "__call__", compiled if mode == "compiled" else interpreted)
         yield
     assert set(calls) == {mode}
+
+
+def compiles(folder, code, seconds_a_call):
+    """Say whether a new process compiles, if by its clock each portable call takes so long."""
+    script = folder / "script.py"
+    script.write_text(
+        "import itertools, types, ocpkit\n"
+        f"import {portable.__module__} as module\n"
+        f"readings = itertools.count(0, {seconds_a_call})\n"
+        f"module.time = types.SimpleNamespace(monotonic=readings.__next__)\n{code}"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder)}
+    subprocess.run([sys.executable, script], env=environment, check=True)
+    return any(folder.rglob("*.kernel"))
 
 
 def exact(numbers):
@@ -351,11 +365,31 @@ def test_the_heap_sorts(pairs):
 
 
 def test_a_small_run_compiles_nothing(tmp_path):
-    code = "import ocpkit; ocpkit.run('setcover'); ocpkit.run('covering')"
-    code += "; ocpkit.run('facility', limit=60)"
-    subprocess.run(
-        [sys.executable, "-c", code],
-        env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)},
-        check=True,
-    )
-    assert not list(tmp_path.rglob("*.kernel"))
+    code = "ocpkit.run('setcover'); ocpkit.run('covering'); ocpkit.run('facility', limit=60)"
+    assert not compiles(tmp_path, code, seconds_a_call=0.001)
+
+
+def test_the_same_run_is_compiled_only_where_python_is_slow(tmp_path):
+    code = "ocpkit.run('setcover', predictors='greedy', algorithms=[], benchmarks=[])"
+    assert not compiles(tmp_path, code, seconds_a_call=0.001)
+    assert compiles(tmp_path, code, seconds_a_call=10)
+
+
+@pytest.mark.parametrize(
+    ("calls", "announced", "is_compiled"),
+    [(3, 0, False), (6, 0, True), (1, 3, False), (1, 5, True)],
+)
+def test_a_function_is_compiled_once_enough_work_is_done_or_announced(
+    tmp_path, calls, announced, is_compiled
+):
+    """Compiling so short a function is reckoned at 0.4 s, and all that a run meets at 4 s."""
+    code = f"""
+@ocpkit.arrays.portable
+def doubled(number):
+    return 2 * number
+
+ocpkit.arrays.expect({announced})
+for number in range({calls}):
+    assert doubled(number) == 2 * number
+"""
+    assert compiles(tmp_path, code, seconds_a_call=0.1) == is_compiled
