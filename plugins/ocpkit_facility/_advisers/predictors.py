@@ -24,6 +24,9 @@ class _SitePredictor(Predictor):
         self._rng = context.rng
         self._plan: list[int] = []
 
+    def _choose(self, clients: Sequence[Client]) -> Picks:
+        return self._planned(clients)
+
     def pick_block(self, requests: Sequence[Client], rows: object = None) -> Picks:
         return self._choose(requests)
 
@@ -34,7 +37,7 @@ class _SitePredictor(Predictor):
         """Make the sites with these labels the plan."""
         self._plan = [self._setting.index[site] for site in sites]
 
-    def _choose(self, clients: Sequence[Client]) -> Picks:
+    def _planned(self, clients: Sequence[Client]) -> Picks:
         """Give each client the nearest site of the plan, which is a list of sites' positions.
 
         A client that reaches none of them adds to the plan the site that is cheapest for it alone.
@@ -81,10 +84,10 @@ class Clusters(_SitePredictor):
         self._points.frombytes(points_of(clients).tobytes())
         # The block is split at each client whose number in the run is a power of two.
         for power in range(before.bit_length(), len(self._points).bit_length()):
-            parts.append(super()._choose(clients[first : 2**power - before - 1]))
+            parts.append(self._planned(clients[first : 2**power - before - 1]))
             first = 2**power - before - 1
             self._cluster(2**power)
-        parts.append(super()._choose(clients[first:]))
+        parts.append(self._planned(clients[first:]))
         return Picks(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _cluster(self, count: int) -> None:
@@ -136,7 +139,7 @@ class NoisyOpt(_SitePredictor):
 
     def _choose(self, clients: Sequence[Client]) -> Picks:
         chances, uniforms = self._rng.random((len(clients), 2)).T
-        picks, noisy = super()._choose(clients), np.flatnonzero(chances < self.p)
+        picks, noisy = self._planned(clients), np.flatnonzero(chances < self.p)
         random = self._setting.anywhere([clients[t] for t in noisy.tolist()], uniforms[noisy])
         for own, other in zip(picks, random, strict=True):
             np.asarray(own)[noisy] = other
