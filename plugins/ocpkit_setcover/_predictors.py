@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from ocpkit import Context, InputError, Predictor, parameter
-from ocpkit.arrays import Floats, Ints, Picks, Rows, portable
+from ocpkit.arrays import Floats, Ints, Picks, Rows
+from ocpkit.kernels import portable
 from ocpkit_setcover._model import Element
 from ocpkit_setcover._readers.lists import read_suggestions
 

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ocpkit.arrays import Floats, Ints, helper, inlined, portable
+from ocpkit.arrays import Floats, Ints
+from ocpkit.kernels import inline, portable, routine
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -91,7 +92,7 @@ class Search:
         self._start = self._start[:0]
 
 
-@inlined
+@inline
 def _toggle(indices: _IndexSet, number: int) -> None:
     items, places, last = indices.items, indices.places, len(indices.items) - 1
     if places[number]:
@@ -105,14 +106,14 @@ def _toggle(indices: _IndexSet, number: int) -> None:
         places[number] = items[last]
 
 
-@inlined
+@inline
 def _random_below(state: _SearchState, count: int) -> int:
     """Draw a whole number from 0 to count - 1, with a Lehmer generator."""
     state.counters[_SEED] = state.counters[_SEED] * 48271 % 2147483647
     return state.counters[_SEED] * count >> 31
 
 
-@helper
+@routine
 def _flip(state: _SearchState, column: int) -> None:
     sign = -1 if state.taken.places[column] else 1
     _toggle(state.taken, column)
@@ -132,7 +133,7 @@ def _flip(state: _SearchState, column: int) -> None:
     state.scores[column] = own
 
 
-@helper
+@routine
 def _best_to_drop(state: _SearchState, spared: int) -> int:
     """Choose the taken column that uncovers least weight for its cost, avoiding `spared`."""
     items = state.taken.items
@@ -145,7 +146,7 @@ def _best_to_drop(state: _SearchState, spared: int) -> int:
     return best
 
 
-@helper
+@routine
 def _best_to_add(state: _SearchState, row: int) -> int:
     """Choose the row's column that covers most weight for its cost.
 

@@ -13,7 +13,8 @@ import attrs
 import numpy as np
 
 from ocpkit import Context, parameter
-from ocpkit.arrays import Floats, Ints, helper, portable
+from ocpkit.arrays import Floats, Ints
+from ocpkit.kernels import portable, routine
 from ocpkit_facility._advisers.baseline import FacilityBaseline
 from ocpkit_facility._space.flat import grown
 from ocpkit_facility._space.nearest import cheapest_site, nearest_open
@@ -108,7 +109,7 @@ def _serve_all(
     return off_site
 
 
-@helper
+@routine
 def _centre(
     solution: FlatSolution, state: _FotakisState, count: int, radius: float, half: float
 ) -> int:

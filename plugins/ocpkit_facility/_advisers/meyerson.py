@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from ocpkit import Context, parameter
-from ocpkit.arrays import Floats, Ints, Uniforms, draw, portable
+from ocpkit.arrays import Floats, Ints, Uniforms, draw
+from ocpkit.kernels import portable
 from ocpkit_facility._advisers.baseline import FacilityBaseline
 from ocpkit_facility._space.flat import FlatSpace
 from ocpkit_facility._space.nearest import OpenSites, nearest_open, nth_nearest, open_site

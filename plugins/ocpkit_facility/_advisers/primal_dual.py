@@ -9,7 +9,8 @@ import math
 import attrs
 
 from ocpkit import Context
-from ocpkit.arrays import Floats, Ints, helper, portable
+from ocpkit.arrays import Floats, Ints
+from ocpkit.kernels import portable, routine
 from ocpkit_facility._advisers.baseline import FacilityBaseline
 from ocpkit_facility._space.flat import FlatSpace
 from ocpkit_facility._space.nearest import nearest_open, nth_nearest
@@ -54,7 +55,7 @@ def _serve_all(
         sites[t], distances[t] = nearest_open(solution.space, solution.opened, points[t])
 
 
-@helper
+@routine
 def _first_site(space: FlatSpace, surplus: Floats, point: int) -> int:
     """Choose a site for a client that reaches no open one: the least in distance − surplus.
 

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocpkit import Context
-from ocpkit.arrays import Floats, Ints, Picks, helper
+from ocpkit.arrays import Floats, Ints, Picks
+from ocpkit.kernels import routine
 from ocpkit_facility._model import Client, points_of, space_of
 from ocpkit_facility._space.nearest import nearest_open
 from ocpkit_facility._space.savings import count_client, open_and_discount
@@ -81,7 +82,7 @@ class _ProposerState(NamedTuple):
     expected: float
 
 
-@helper
+@routine
 def _leader(
     ranking: _Ranking, solution: FlatSolution, picks: Ints, totals: Floats, future: float
 ) -> int:
@@ -119,7 +120,7 @@ def _leader(
     return counters[_LEADER]
 
 
-@helper
+@routine
 def _propose(state: _ProposerState, t: int, picks: Picks, totals: Floats) -> tuple[int, float]:
     """Propose a site for client t of the block, and give its distance.
 
@@ -155,7 +156,7 @@ def _propose(state: _ProposerState, t: int, picks: Picks, totals: Floats) -> tup
     return (suggested, distance) if pays else (nearest, to_open)
 
 
-@helper
+@routine
 def _took(state: _ProposerState, site: int) -> None:
     """Record the site that the guard has chosen, which need not be the one that was proposed."""
     if state.solution.opened.ranks[site]:

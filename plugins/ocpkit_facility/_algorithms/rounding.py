@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 import ocpkit
-from ocpkit.arrays import Floats, Ints, Picks, Shares, Uniforms, draw, helper, portable
+from ocpkit.arrays import Floats, Ints, Picks, Shares, Uniforms, draw
+from ocpkit.kernels import portable, routine
 from ocpkit_facility._model import Client, points_of, space_of
 from ocpkit_facility._space.flat import FlatSpace
 from ocpkit_facility._space.nearest import OpenSites, nearest_open, open_site
@@ -82,7 +83,7 @@ def _round_all(
             open_site(state.opened, sites[t])
 
 
-@helper
+@routine
 def _choose_in_ball(state: _RoundingState, x: Shares, t: int, radius: float) -> int:
     """Choose a site within the radius from client t's assignment. Return its position in `x`.
 
@@ -106,7 +107,7 @@ def _choose_in_ball(state: _RoundingState, x: Shares, t: int, radius: float) -> 
     return best
 
 
-@helper
+@routine
 def _credit_nearer(state: _RoundingState, x: Shares, t: int, to_open: float) -> int:
     """Credit the sites of client t's assignment that are nearer than `to_open`.
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ocpkit.arrays import Floats, Ints, portable
+from ocpkit.arrays import Floats, Ints
+from ocpkit.kernels import portable
 from ocpkit_facility._offline.pairs import Demand, Pairs, list_pairs, own_sites
 from ocpkit_facility._space.space import Space
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ocpkit.arrays import Floats, Ints, Picks, portable
+from ocpkit.arrays import Floats, Ints, Picks
+from ocpkit.kernels import portable
 from ocpkit_facility._space.flat import FlatSpace
 from ocpkit_facility._space.metrics import Array
 from ocpkit_facility._space.nearest import cheapest_site, nth_nearest

@@ -7,7 +7,8 @@ linear relaxation, as long as no price is above the cost of going alone.
 
 import numpy as np
 
-from ocpkit.arrays import Floats, Ints, portable
+from ocpkit.arrays import Floats, Ints
+from ocpkit.kernels import portable
 from ocpkit_facility._offline.pairs import Pairs
 
 _BLEND = 0.1

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ocpkit.arrays import Floats, Ints, clock, helper, portable
+from ocpkit.arrays import Floats, Ints, clock
+from ocpkit.kernels import portable, routine
 from ocpkit_facility._offline.pairs import Pairs
 from ocpkit_facility._space.metrics import Array
 
@@ -89,7 +90,7 @@ def _transpose(pairs: Pairs, by_site: _BySite) -> None:
             starts[pairs.sites[k] + 1] += 1
 
 
-@helper
+@routine
 def _assign(pairs: Pairs, state: _SwapState, j: int) -> None:
     """Find client j's best and second-best open site, and bring `losses` up to date."""
     state.losses[state.used[j]] -= state.next_best[j] - state.paid[j]
@@ -104,7 +105,7 @@ def _assign(pairs: Pairs, state: _SwapState, j: int) -> None:
     state.losses[used] += next_best - paid
 
 
-@helper
+@routine
 def _flip(pairs: Pairs, by_site: _BySite, state: _SwapState, site: int) -> None:
     """Open a closed site or close an open one, and reassign the clients that this may affect."""
     state.opened[site] = not state.opened[site]

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocpkit.arrays import Floats, Ints, inlined
+from ocpkit.arrays import Floats, Ints
+from ocpkit.kernels import inline
 from ocpkit_facility._space.metrics import Array, distance_of
 
 _MOST_IN_LEAF = 8
@@ -54,7 +55,7 @@ def kd_tree(xyz: Array, points: Array) -> KdTree:
     return KdTree(np.concatenate(boxes).ravel(), members, places.T.ravel(), 2**depth, size)
 
 
-@inlined
+@inline
 def to_node(tree: KdTree, formula: int, node: int, x: float, y: float, z: float) -> float:
     """Give the distance from (x, y, z) to the node's box. No point below the node is nearer."""
     boxes, at = tree.boxes, 6 * node
@@ -64,7 +65,7 @@ def to_node(tree: KdTree, formula: int, node: int, x: float, y: float, z: float)
     return distance_of(formula, dx, dy, dz) if dx + dy + dz else 0.0
 
 
-@inlined
+@inline
 def to_member(tree: KdTree, formula: int, slot: int, x: float, y: float, z: float) -> float:
     """Give the distance from (x, y, z) to the point in this slot."""
     xyz, at = tree.xyz, 3 * slot

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ocpkit.arrays import helper, inlined
+from ocpkit.kernels import inline, routine
 
 Array: TypeAlias = NDArray[Any]
 
@@ -128,7 +128,7 @@ def to_xyz(coordinates: Array, formula: int) -> Array:
     return xyz
 
 
-@inlined
+@inline
 def distance_of(formula: int, dx: float, dy: float, dz: float) -> float:
     """Give the distance between two different points from the differences of their coordinates.
 
@@ -138,7 +138,7 @@ def distance_of(formula: int, dx: float, dy: float, dz: float) -> float:
     return math.sqrt(squares) if formula == STRAIGHT else _by_formula(formula, dx, dy, dz, squares)
 
 
-@helper
+@routine
 def _by_formula(formula: int, dx: float, dy: float, dz: float, squares: float) -> float:
     """Apply any formula but STRAIGHT. `squares` is dx² + dy² + dz², and `// 1` rounds down."""
     if formula in (EARTH, GEO):

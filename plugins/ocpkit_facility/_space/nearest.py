@@ -9,7 +9,8 @@ numbers. What a search has found is kept in the space's `NearestCache`.
 import math
 from typing import NamedTuple
 
-from ocpkit.arrays import Floats, Ints, helper, inlined, pop, portable, push
+from ocpkit.arrays import Floats, Ints, pop, push
+from ocpkit.kernels import inline, portable, routine
 from ocpkit_facility._space.flat import (
     BASE,
     COORDINATES,
@@ -43,14 +44,14 @@ class OpenSites(NamedTuple):
     total: Ints
 
 
-@inlined
+@inline
 def open_site(opened: OpenSites, site: int) -> None:
     if not opened.ranks[site]:
         opened.total[0] += 1
         opened.ranks[site] = opened.total[0]
 
 
-@inlined
+@inline
 def nth_nearest(space: FlatSpace, point: int, n: int) -> tuple[int, float]:
     """Give the point's n-th nearest site, from 0, and its distance; past the last, −1 and inf."""
     cache = space.cache
@@ -61,7 +62,7 @@ def nth_nearest(space: FlatSpace, point: int, n: int) -> tuple[int, float]:
     return cache.sites[at], cache.distances[at]
 
 
-@helper
+@routine
 def _extend_list(space: FlatSpace, point: int, n: int) -> bool:
     """Lengthen the point's cached list a little past item n, and say whether it has that item.
 
@@ -99,7 +100,7 @@ def _extend_list(space: FlatSpace, point: int, n: int) -> bool:
     return n < used - first
 
 
-@helper
+@routine
 def _start_search(space: FlatSpace, point: int) -> int:
     """Fill the heap for a search from this point, and return the heap's size."""
     if space.kind == GRAPH:
@@ -114,7 +115,7 @@ def _start_search(space: FlatSpace, point: int) -> int:
     return size
 
 
-@helper
+@routine
 def start_dijkstra(space: FlatSpace, node: int) -> int:
     """Put a node on an empty heap, with its twin if it is a dead end. Return the heap's size."""
     graph, state, size = space.graph, space.cache.state, 0
@@ -126,7 +127,7 @@ def start_dijkstra(space: FlatSpace, node: int) -> int:
     return size
 
 
-@inlined
+@inline
 def relax_edges(
     graph: FlatGraph, keys: Floats, items: Ints, size: int, node: int, stamp: int
 ) -> int:
@@ -139,7 +140,7 @@ def relax_edges(
     return size
 
 
-@inlined
+@inline
 def _descend(space: FlatSpace, point: int, node: int, size: int) -> int:
     """Expand a node of the k-d tree, and return the heap's size.
 
@@ -161,7 +162,7 @@ def _descend(space: FlatSpace, point: int, node: int, size: int) -> int:
     return size
 
 
-@helper
+@routine
 def nearest_open(space: FlatSpace, opened: OpenSites, point: int) -> tuple[int, float]:
     """Give the nearest open site and its distance, or −1 and infinity if the point reaches none.
 
@@ -178,7 +179,7 @@ def nearest_open(space: FlatSpace, opened: OpenSites, point: int) -> tuple[int, 
     return best, least
 
 
-@helper
+@routine
 def cheapest_site(
     space: FlatSpace, point: int, weight: float, costs: Floats, least_cost: float
 ) -> tuple[int, float]:

@@ -6,12 +6,13 @@ in proportion to the sites that are nearer to it than any open one. Opening a si
 again for each client that moves to it.
 """
 
-from ocpkit.arrays import Floats, helper
+from ocpkit.arrays import Floats
+from ocpkit.kernels import routine
 from ocpkit_facility._space.solution import FlatSolution, begin_opening, finish_opening
 from ocpkit_facility._space.within import list_weighted, sites_nearer
 
 
-@helper
+@routine
 def count_client(solution: FlatSolution, savings: Floats, point: int) -> int:
     """Add to `savings` a new client, which must reach an open site.
 
@@ -26,7 +27,7 @@ def count_client(solution: FlatSolution, savings: Floats, point: int) -> int:
     return count
 
 
-@helper
+@routine
 def open_and_discount(solution: FlatSolution, savings: Floats, site: int) -> None:
     """Open a site, and take from `savings` what the clients that move to it no longer gain."""
     space, found = solution.space, solution.point_tree.found

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocpkit.arrays import Floats, Ints, helper
+from ocpkit.arrays import Floats, Ints
+from ocpkit.kernels import routine
 from ocpkit_facility._space.flat import FlatSpace, grown
 from ocpkit_facility._space.nearest import OpenSites, open_site
 from ocpkit_facility._space.space import Space
@@ -77,7 +78,7 @@ class OnlineSolution:
         return self._flat
 
 
-@helper
+@routine
 def begin_opening(solution: FlatSolution, site: int) -> int:
     """Open a site, and find the points that are nearer to it than to any other open site.
 
@@ -89,7 +90,7 @@ def begin_opening(solution: FlatSolution, site: int) -> int:
     return points_within(solution.space, solution.point_tree, centre, math.inf, solution.to_open)
 
 
-@helper
+@routine
 def finish_opening(solution: FlatSolution, count: int) -> None:
     """Record the new distances of the `count` points that `begin_opening` has found."""
     found = solution.point_tree.found

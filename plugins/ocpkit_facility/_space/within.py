@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ocpkit.arrays import Floats, Ints, helper, inlined, pop, push
+from ocpkit.arrays import Floats, Ints, pop, push
+from ocpkit.kernels import inline, routine
 from ocpkit_facility._space.flat import BASE, COORDINATES, COSTS, CURRENT, GRAPH, STAMP, FlatSpace
 from ocpkit_facility._space.kd_tree import KdTree, to_member, to_node
 from ocpkit_facility._space.metrics import distance_of
@@ -52,7 +53,7 @@ class Radii(NamedTuple):
     maxima: Floats
 
 
-@inlined
+@inline
 def _record(
     found: Found, count: int, point: int, distance: float, radius: float, radii: Radii
 ) -> int:
@@ -63,7 +64,7 @@ def _record(
     return count + 1
 
 
-@helper
+@routine
 def points_within(
     space: FlatSpace, point_tree: PointTree, centre: int, radius: float, radii: Radii
 ) -> int:
@@ -97,7 +98,7 @@ def points_within(
     return count
 
 
-@helper
+@routine
 def _in_tree(
     tree: KdTree, formula: int, xyz: Floats, found: Found, centre: int, radius: float, radii: Radii
 ) -> int:
@@ -133,7 +134,7 @@ def _in_tree(
         node += 1
 
 
-@helper
+@routine
 def _on_graph(space: FlatSpace, found: Found, centre: int, radius: float, radii: Radii) -> int:
     """Run Dijkstra's algorithm from the centre as far as the radius, and return the count.
 
@@ -153,7 +154,7 @@ def _on_graph(space: FlatSpace, found: Found, centre: int, radius: float, radii:
     return count
 
 
-@helper
+@routine
 def list_weighted(space: FlatSpace, found: Found, count: int, weights: Floats, kept: Ints) -> int:
     """Write to `kept` those of the `count` found points whose weight is not 0. Return how many.
 
@@ -171,7 +172,7 @@ def list_weighted(space: FlatSpace, found: Found, count: int, weights: Floats, k
     return count
 
 
-@helper
+@routine
 def sites_nearer(space: FlatSpace, point: int, radius: float, found: Found, no_radii: Radii) -> int:
     """Write to `found` the sites that are nearer than the radius, and return their number.
 
