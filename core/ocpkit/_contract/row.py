@@ -49,13 +49,18 @@ def entries(vector: Any) -> Iterable[tuple[Any, Any]]:
     raise InputError(f"expected a mapping from variables to numbers, not {quoted(vector)}")
 
 
-def _checked(vector: Any, what: str) -> Values:
-    return {
-        variable: float(value)
-        if type(value) in (float, int) and 0 <= value <= LARGEST
-        else amount(value, f"the {what} of variable {variable}")
-        for variable, value in entries(vector)
-    }
+def _checked(vector: Any, what: str, *, zeros: bool = True) -> Values:
+    """Check each value of a vector. Without `zeros` only the positive ones are kept."""
+    values = {}
+    for variable, value in vector.items() if type(vector) is dict else entries(vector):
+        if type(value) is not float or not 0 <= value <= LARGEST:
+            is_plain = type(value) is int and 0 <= value <= LARGEST
+            value = (
+                float(value) if is_plain else amount(value, f"the {what} of variable {variable}")
+            )
+        if value or zeros:
+            values[variable] = value
+    return values
 
 
 @attrs.frozen(init=False, eq=False)
@@ -92,7 +97,7 @@ class Row:
     _order: Callable[[], Iterable[Variable]] | None = attrs.field(default=None, repr=False)
 
     def __init__(self, coefficients: Any, rhs: float = 1.0, service_costs: Any = None) -> None:
-        positive = {i: a for i, a in _checked(coefficients, "coefficient").items() if a}
+        positive = _checked(coefficients, "coefficient", zeros=False)
         rhs = amount(rhs, "the right-hand side")
         sizes = [*positive.values(), rhs or 1.0]
         if min(sizes) < _NARROWEST or max(sizes) > _WIDEST:
@@ -130,12 +135,6 @@ class Row:
         """
         row = cls.__new__(cls)
         row.__attrs_init__(coefficients, 1.0, service_costs, order)
-        return row
-
-    def _lowered(self, rhs: float) -> "Row":
-        """Give the same row with a smaller right-hand side, without checking it again."""
-        row = Row.__new__(Row)
-        row.__attrs_init__(self.coefficients, rhs, self.service_costs, self._order)
         return row
 
     def covered(self, values: Vector) -> float:
@@ -196,15 +195,17 @@ class Costs(Values):
 
 def feasible(suggestion: Any, row: Row, costs: Vector) -> Values:
     """Return the suggestion's positive values, or explain why it does not cover the row."""
-    values = {i: z for i, z in _checked(suggestion, "suggested value").items() if z}
+    values = _checked(suggestion, "suggested value", zeros=False)
+    a, covered = row.coefficients, 0.0
     for variable, value in values.items():
+        covered += a.get(variable, 0.0) * value
         if value > 1 + SLACK:
             raise InputError(f"it suggests {value:g} for variable {variable}; the most is 1")
-        if variable not in row.coefficients and costs.get(variable) is None:
+        if variable not in a and costs.get(variable) is None:
             raise InputError(
                 f"it suggests {variable!r:.60}, which is no variable{_likely_cause(values)}"
             )
-    if not row.holds(values):
+    if covered < row.rhs and not row.holds(values):  # Only a close case needs the exact sum.
         raise InputError(
             f"its suggestion {quoted(values)} is infeasible: it covers {row.covered(values):.10g} "
             f"of {row.rhs:g}{_likely_cause(values)}"

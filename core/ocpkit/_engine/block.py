@@ -11,7 +11,7 @@ from ocpkit._contract.algorithm import Advice
 from ocpkit._contract.row import Row, Vector
 from ocpkit._engine.decisions import Decisions
 from ocpkit._engine.ledger import write_picks
-from ocpkit._engine.records import AdviserIndex, RowArrays, lengthen
+from ocpkit._engine.records import AdviserIndex, RowArrays
 from ocpkit._engine.row_arrays import arrays_of
 from ocpkit._engine.steps import Step, Steps
 from ocpkit._engine.workspace import Workspace
@@ -93,14 +93,10 @@ class Block:
 
     def open(self, role: str, entries: int) -> Decisions:
         """Make room for a stream's decisions. `close` gives back what they leave of it."""
-        store, offset = self.work.store, self._slots
-        self._slots += self.count + 1
-        if len(store.starts) < self._slots:
-            lengthen(2 * self._slots, *store[:3])
-        if len(store.values) < self._entries + entries:
-            lengthen(2 * (self._entries + entries), *store[3:])
-        store.starts[offset] = self._entries
-        self._entries += entries
+        offset, first = self._slots, self._entries
+        self._slots, self._entries = offset + self.count + 1, first + entries
+        self.work.reserve(self._slots, self._entries)
+        self.work.store.starts[offset] = first
         return Decisions(self.work, offset, self.count, role)
 
     def close(self, own: Decisions) -> Decisions:

@@ -7,59 +7,36 @@ import math
 
 from ocpkit._contract.row import SLACK
 from ocpkit._engine.ledger import pay
-from ocpkit._engine.records import (
-    WHOLE,
-    DecisionStore,
-    Ledger,
-    RowArrays,
-    Scratch,
-    service_of,
-    write,
-)
+from ocpkit._engine.records import WHOLE, DecisionStore, StreamArrays, service_of, write
 from ocpkit.arrays import Ints, pop, push
 from ocpkit.kernels import portable, routine
 
 
 @portable
-def follow_all(
-    rows: RowArrays,
-    store: DecisionStore,
-    offset: int,
-    ledger: Ledger,
-    scratch: Scratch,
-    leaders: Ints,
-) -> int:
+def follow_all(stream: StreamArrays, leaders: Ints) -> int:
     """`leaders` has the offset to follow at each step. Return the number of whole steps."""
-    whole = 0
+    store, ledger, whole = stream.store, stream.ledger, 0
     for t in range(len(leaders)):
-        slot = offset + t
-        at = store.starts[slot]
-        store.starts[slot + 1] = lazily(rows, t, ledger, scratch, store, leaders[t] + t, at)
+        slot = stream.offset + t
+        store.starts[slot + 1] = lazily(stream, t, leaders[t] + t, store.starts[slot])
         pay(store, slot, ledger)
         whole += int(ledger.sums[WHOLE])
     return whole
 
 
 @routine
-def lazily(
-    rows: RowArrays,
-    t: int,
-    ledger: Ledger,
-    scratch: Scratch,
-    store: DecisionStore,
-    wanted: int,
-    at: int,
-) -> int:
+def lazily(stream: StreamArrays, t: int, wanted: int, at: int) -> int:
     """Cover the row by what is held and what the slot `wanted` has, at no more service cost."""
+    store, ledger = stream.store, stream.ledger
     first, last = store.starts[wanted], store.starts[wanted + 1]
-    if not rows.boxed[t]:
-        end = from_held(rows, t, ledger, scratch, store, first, last, math.inf, at)
-        return end if end >= 0 else _topped_up(rows, t, ledger, scratch, store, first, last, at)
+    if not stream.rows.boxed[t]:
+        end = from_held(stream, t, first, last, math.inf, at)
+        return end if end >= 0 else _topped_up(stream, t, first, last, at)
     limit, is_held = service_of(store, first, last), True
     for j in range(first, last):
         lacks = ledger.levels[store.variables[j]] < store.values[j]
         is_held = is_held and not (lacks and store.coefficients[j] > 0)
-    end = from_held(rows, t, ledger, scratch, store, first, first, limit, at)
+    end = from_held(stream, t, first, first, limit, at)
     if end >= 0:
         service = service_of(store, at, end)
         if service < limit or (service == limit and not is_held):
@@ -78,21 +55,12 @@ def copy_of(store: DecisionStore, first: int, last: int, at: int) -> int:
 
 
 @routine
-def from_held(
-    rows: RowArrays,
-    t: int,
-    ledger: Ledger,
-    scratch: Scratch,
-    store: DecisionStore,
-    first: int,
-    last: int,
-    limit: float,
-    at: int,
-) -> int:
+def from_held(stream: StreamArrays, t: int, first: int, last: int, limit: float, at: int) -> int:
     """Cover the row by what is held: the entries from `first` to `last`, and then the nearest.
 
     Return −1 if that cannot be done without passing a service cost of `limit`.
     """
+    rows, store, scratch, ledger, _ = stream
     left, slack, start = rows.rhs[t], SLACK * rows.rhs[t], at
     for j in range(first, last):
         variable, a = store.variables[j], store.coefficients[j]
@@ -113,24 +81,15 @@ def from_held(
 
 
 @routine
-def _topped_up(
-    rows: RowArrays,
-    t: int,
-    ledger: Ledger,
-    scratch: Scratch,
-    store: DecisionStore,
-    first: int,
-    last: int,
-    at: int,
-) -> int:
+def _topped_up(stream: StreamArrays, t: int, first: int, last: int, at: int) -> int:
     """Take all that is held, and then the wanted entries, cheapest first, until the row holds."""
+    rows, store, scratch, ledger, _ = stream
     left, start, size = rows.rhs[t], at, 0
     for j in range(rows.starts[t], rows.starts[t + 1]):
         variable, a = rows.variables[j], rows.coefficients[j]
         if ledger.levels[variable] > 0:
-            at = scratch.places[variable] = write(
-                store, at, variable, ledger.levels[variable], a, 0.0
-            )
+            at = write(store, at, variable, ledger.levels[variable], a, 0.0)
+            scratch.places[variable] = at
             left -= a * ledger.levels[variable]
     for j in range(first, last):
         a = store.coefficients[j]
@@ -138,11 +97,8 @@ def _topped_up(
             size = push(scratch.keys, scratch.items, size, ledger.prices[store.variables[j]] / a, j)
     while size and left > SLACK * rows.rhs[t]:
         j = scratch.items[0]
-        size, variable, a = (
-            pop(scratch.keys, scratch.items, size),
-            store.variables[j],
-            store.coefficients[j],
-        )
+        size = pop(scratch.keys, scratch.items, size)
+        variable, a = store.variables[j], store.coefficients[j]
         rise = store.values[j] - ledger.levels[variable]
         if rise > 0:
             place = scratch.places[variable] - 1 if scratch.places[variable] else at

@@ -69,8 +69,8 @@ class GuardedStream(Stream):
             proposal.are_labels = True
         own = block.open(self.role, block.room_after(advisers) + block.count + len(work))
         first, followed = proposal.offset if proposal else NOWHERE, work.ints([0] * block.count)
-        offsets = Offsets(block.index(advisers), first, past, own.offset, followed)
-        arguments = (block.rows, work.store, self.ledger, work.scratch, self._known, offsets)
+        offsets = Offsets(block.index(advisers), first, past, followed)
+        arguments = (self.arrays(block, own), self._known, offsets)
         if compiled:
             state = compiled.state(block.requests, [adviser.role for adviser in advisers])
             own.whole = block.run(guard_with(compiled.step, compiled.took), *arguments, state)

@@ -11,16 +11,7 @@ from typing import NamedTuple
 
 from ocpkit._engine.following import copy_of, from_held, lazily
 from ocpkit._engine.ledger import pay
-from ocpkit._engine.records import (
-    WHOLE,
-    AdviserIndex,
-    DecisionStore,
-    Ledger,
-    RowArrays,
-    Scratch,
-    service_of,
-    write,
-)
+from ocpkit._engine.records import WHOLE, AdviserIndex, StreamArrays, service_of, write
 from ocpkit.arrays import Floats, Ints, Picks
 from ocpkit.kernels import portable, routine
 from ocpkit.rules import Guard, begin_choice, consider, is_clear
@@ -41,30 +32,22 @@ class Candidates(NamedTuple):
 
 
 class Offsets(NamedTuple):
-    """Where the guard's inputs and outputs for one block are in the store."""
+    """Where the guard's inputs for one block are in the store."""
 
     candidates: AdviserIndex
     proposals: int  # what is tried first; with NOWHERE that is to follow the anchor
     replayed: int  # decisions that were taken in the past and stand, or NOWHERE
-    own: int
     followed: Ints  # an output, by step: the offset of the decisions that were followed
 
 
 @portable
-def guard_all(
-    rows: RowArrays,
-    store: DecisionStore,
-    ledger: Ledger,
-    scratch: Scratch,
-    known: Candidates,
-    offsets: Offsets,
-) -> int:
+def guard_all(stream: StreamArrays, known: Candidates, offsets: Offsets) -> int:
     """Decide each step of a block. Return for how many all decisions so far were whole."""
     whole = 0
     for t in range(len(offsets.followed)):
-        _observe(store, ledger, known, offsets.candidates, t)
-        _serve(rows, store, ledger, scratch, known, offsets, t)
-        whole += int(ledger.sums[WHOLE])
+        _observe(stream, known, offsets.candidates, t)
+        _serve(stream, known, offsets, t)
+        whole += int(stream.ledger.sums[WHOLE])
     return whole
 
 
@@ -74,25 +57,17 @@ def guard_with(
 ) -> portable[..., int]:
     """Make `guard_all` for a compiled proposer, whose state is one more argument."""
 
-    def guard_all(
-        rows: RowArrays,
-        store: DecisionStore,
-        ledger: Ledger,
-        scratch: Scratch,
-        known: Candidates,
-        offsets: Offsets,
-        state: object,
-    ) -> int:
-        whole, picks = 0, Picks(known.nearest, known.distances)
+    def guard_all(stream: StreamArrays, known: Candidates, offsets: Offsets, state: object) -> int:
+        store, whole, picks = stream.store, 0, Picks(known.nearest, known.distances)
         for t in range(len(offsets.followed)):
-            _observe(store, ledger, known, offsets.candidates, t)
+            _observe(stream, known, offsets.candidates, t)
             variable, service = propose(state, t, picks, known.guard.costs)
             at = store.starts[offsets.proposals + t]
             store.starts[offsets.proposals + t + 1] = write(store, at, variable, 1.0, 1.0, service)
-            _serve(rows, store, ledger, scratch, known, offsets, t)
-            for j in range(store.starts[offsets.own + t], store.starts[offsets.own + t + 1]):
+            _serve(stream, known, offsets, t)
+            for j in range(store.starts[stream.offset + t], store.starts[stream.offset + t + 1]):
                 took(state, store.variables[j])
-            whole += int(ledger.sums[WHOLE])
+            whole += int(stream.ledger.sums[WHOLE])
         return whole
 
     name = f"guard_{propose.__module__}_{propose.__name__}".replace(".", "_")
@@ -101,11 +76,9 @@ def guard_with(
 
 
 @routine
-def _observe(
-    store: DecisionStore, ledger: Ledger, known: Candidates, index: AdviserIndex, t: int
-) -> None:
+def _observe(stream: StreamArrays, known: Candidates, index: AdviserIndex, t: int) -> None:
     """Take in the candidates' decisions at this step."""
-    guard, count = known.guard, known.guard.candidates
+    store, ledger, guard, count = stream.store, stream.ledger, known.guard, known.guard.candidates
     for s in range(count):
         guard.costs[s] = guard.switches[s] = math.inf
         known.services[s], slot = 0.0, index.offsets[s] + t
@@ -130,18 +103,10 @@ def _observe(
 
 
 @routine
-def _serve(
-    rows: RowArrays,
-    store: DecisionStore,
-    ledger: Ledger,
-    scratch: Scratch,
-    known: Candidates,
-    offsets: Offsets,
-    t: int,
-) -> None:
+def _serve(stream: StreamArrays, known: Candidates, offsets: Offsets, t: int) -> None:
     """Write each move into our slot in turn, to be judged. Then write the chosen one again."""
-    guard, slot, anchor = known.guard, offsets.own + t, begin_choice(known.guard)
-    proposals = offsets.proposals
+    guard, slot, anchor = known.guard, stream.offset + t, begin_choice(known.guard)
+    store, proposals = stream.store, offsets.proposals
     proposals = offsets.candidates.offsets[anchor] if proposals == NOWHERE else proposals
     at, end, is_final = store.starts[slot], 0, offsets.replayed != NOWHERE
     move = chosen = _PROPOSAL
@@ -151,13 +116,13 @@ def _serve(
             past = offsets.replayed + t
             end = copy_of(store, store.starts[past], store.starts[past + 1], at)
         elif move == _HELD:
-            end = from_held(rows, t, ledger, scratch, store, at, at, math.inf, at)
+            end = from_held(stream, t, at, at, math.inf, at)
         elif move < 0 or guard.costs[move] < math.inf:
-            end = lazily(rows, t, ledger, scratch, store, offsets.followed[t] + t, at)
+            end = lazily(stream, t, offsets.followed[t] + t, at)
         else:
             end = -1
         if end >= 0:
-            price = _price_move(store, at, end, ledger, known)
+            price = _price_move(stream, at, end, known)
             if is_final or (move == _PROPOSAL and is_clear(guard)):
                 break
             # Other things being equal the proposal comes first, and then the cheapest move.
@@ -169,14 +134,13 @@ def _serve(
     for s in range(guard.candidates):
         guard.excesses[s] += guard.rises[s]
     store.starts[slot + 1] = end
-    pay(store, slot, ledger)
+    pay(store, slot, stream.ledger)
 
 
 @routine
-def _price_move(
-    store: DecisionStore, first: int, last: int, ledger: Ledger, known: Candidates
-) -> float:
+def _price_move(stream: StreamArrays, first: int, last: int, known: Candidates) -> float:
     """Give what these entries would cost, and set what they would add to each excess."""
+    store, ledger = stream.store, stream.ledger
     rises, count, price = known.guard.rises, known.guard.candidates, service_of(store, first, last)
     for s in range(count):
         rises[s] = price - known.services[s]

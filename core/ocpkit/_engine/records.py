@@ -76,6 +76,16 @@ class Scratch(NamedTuple):
     items: Ints
 
 
+class StreamArrays(NamedTuple):
+    """All that a portable function needs to make one stream's decisions on a block."""
+
+    rows: RowArrays
+    store: DecisionStore
+    scratch: Scratch
+    ledger: Ledger
+    offset: int
+
+
 @inline
 def write(
     store: DecisionStore, at: int, variable: int, value: float, a: float, service: float

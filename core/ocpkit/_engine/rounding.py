@@ -65,10 +65,8 @@ class _ByThresholds(Stream):
         work, (fractions,) = self.work, advisers
         own = block.open(self.role, block.room_after(advisers))
         pool = self._uniforms.ready(min(fractions.entries, len(work)))
-        where, state = (block.rows, work.store, own.offset), (self._drawn, pool, self._rows)
-        block.run(
-            round_all, *where, self.ledger, work.scratch, fractions.offset, Thresholds(*state)
-        )
+        thresholds = Thresholds(self._drawn, pool, self._rows)
+        block.run(round_all, self.arrays(block, own), fractions.offset, thresholds)
         self._rows += block.count
         own.are_labels = work.names is not None
         return block.close(own)

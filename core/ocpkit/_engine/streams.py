@@ -12,7 +12,7 @@ from ocpkit._engine.decisions import Decisions
 from ocpkit._engine.flow import Pushes, cover_all
 from ocpkit._engine.following import follow_all
 from ocpkit._engine.ledger import pay_all
-from ocpkit._engine.records import FIXED, SERVICE, WHOLE
+from ocpkit._engine.records import FIXED, SERVICE, WHOLE, StreamArrays
 from ocpkit._engine.steps import Step
 from ocpkit._engine.workspace import Workspace
 from ocpkit.arrays import Floats
@@ -53,6 +53,9 @@ class Stream:
     def cover(self, block: Block, advisers: Sequence[Decisions]) -> Decisions:
         """Cover one row for each step. Only a subclass can."""
         raise NotImplementedError
+
+    def arrays(self, block: Block, own: Decisions) -> StreamArrays:
+        return StreamArrays(block.rows, self.work.store, self.work.scratch, self.ledger, own.offset)
 
     def pay(self, block: Block, own: Decisions) -> Decisions:
         own.whole = block.run(pay_all, self.work.store, own.offset, own.until, self.ledger)
@@ -125,8 +128,7 @@ class _FollowerStream(Stream):
         leaders, work = [advisers[s] for s in self._leaders], self.work
         own = block.open(self.role, block.room_after(advisers))
         offsets = work.ints([leader.offset for leader in leaders])
-        where = (block.rows, work.store, own.offset)
-        own.whole = block.run(follow_all, *where, self.ledger, work.scratch, offsets)
+        own.whole = block.run(follow_all, self.arrays(block, own), offsets)
         own.followed, own.are_labels = leaders.__getitem__, all(a.are_labels for a in advisers)
         return block.close(own)
 
@@ -168,7 +170,9 @@ class FlowStream(Stream):
         if self._algorithm is not None:
             steered, trust = self._algorithm.steer(block, advisers)
             advisers = cast(Sequence[Decisions], steered)
-        self.trust = work.floats(_even(advisers) if trust is None else cast(Floats, trust))
+        self.trust = work.floats(
+            _even(advisers, block.count) if trust is None else cast(Floats, trust)
+        )
         if len(self.trust) != block.count * len(advisers):  # Compiled code would read past it.
             raise InputError("steer() must give a weight for each suggestion at each step")
         for s, adviser in enumerate(advisers if self._is_given else ()):
@@ -177,16 +181,19 @@ class FlowStream(Stream):
         index = block.index(advisers)
         pushes = Pushes(index, self.trust, self._repair, self._reassigns, self.lists_levels)
         own = block.open(self.role, 2 * block.room_after(advisers))
-        block.run(cover_all, block.rows, work.store, own.offset, self.ledger, work.scratch, pushes)
+        block.run(cover_all, self.arrays(block, own), pushes)
         own.whole = 0
         return block.close(own)
 
 
-def _even(advisers: Sequence[Decisions]) -> list[float]:
+def _even(advisers: Sequence[Decisions], steps: int) -> list[float]:
     """Share the trust at each step among the advisers that have not been dropped by then."""
-    trust, start = [], 0
-    for end in sorted({own.until for own in advisers} - {0}):
-        live = [own.until >= end for own in advisers]
+    trust: list[float] = []
+    ends, start = [own.until for own in advisers], 0
+    if ends and min(ends) == steps:
+        return [1 / len(ends)] * (len(ends) * steps)
+    for end in sorted(set(ends) - {0}):
+        live = [until >= end for until in ends]
         share = 1 / sum(live)
         trust += [share * is_in for is_in in live] * (end - start)
         start = end

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ocpkit._contract.row import SLACK
 from ocpkit._engine.ledger import pay
-from ocpkit._engine.records import DecisionStore, Ledger, RowArrays, Scratch, service_of, write
+from ocpkit._engine.records import StreamArrays, service_of, write
 from ocpkit.arrays import Floats, draw, pop, push
 from ocpkit.kernels import portable, routine
 
@@ -19,16 +19,9 @@ class Thresholds(NamedTuple):
 
 
 @portable
-def round_all(
-    rows: RowArrays,
-    store: DecisionStore,
-    offset: int,
-    ledger: Ledger,
-    scratch: Scratch,
-    fractions: int,
-    own: Thresholds,
-) -> None:
+def round_all(stream: StreamArrays, fractions: int, own: Thresholds) -> None:
     """Round the decisions whose offset is `fractions`."""
+    rows, store, scratch, ledger, offset = stream
     for t in range(len(rows.rhs)):
         slot, x, rhs = offset + t, fractions + t, rows.rhs[t]
         at, left = store.starts[slot], rhs
@@ -38,9 +31,9 @@ def round_all(
             if left <= SLACK * rhs:
                 break
             if source == _PASSED:
-                size = _queue_passed(store, x, own.before + t + 1, reach, ledger, scratch, own)
+                size = _queue_passed(stream, x, own.before + t + 1, reach, own)
             else:
-                size = _queue_row(rows, t, source == _HELD, reach, ledger, scratch)
+                size = _queue_row(stream, t, source == _HELD, reach)
             while size and left > SLACK * rhs:
                 j = scratch.items[0]
                 size = pop(scratch.keys, scratch.items, size)
@@ -58,11 +51,9 @@ def round_all(
 
 
 @routine
-def _queue_row(
-    rows: RowArrays, t: int, only_held: bool, reach: float, ledger: Ledger, scratch: Scratch
-) -> int:
+def _queue_row(stream: StreamArrays, t: int, only_held: bool, reach: float) -> int:
     """Queue the near variables that are held, in order, or all by what they would add."""
-    size = 0
+    rows, scratch, ledger, size = stream.rows, stream.scratch, stream.ledger, 0
     for j in range(rows.starts[t], rows.starts[t + 1]):
         variable, a, service = rows.variables[j], rows.coefficients[j], rows.services[j]
         if not only_held:
@@ -76,15 +67,9 @@ def _queue_row(
 
 
 @routine
-def _queue_passed(
-    store: DecisionStore,
-    x: int,
-    count: int,
-    reach: float,
-    ledger: Ledger,
-    scratch: Scratch,
-    own: Thresholds,
-) -> int:
+def _queue_passed(stream: StreamArrays, x: int, count: int, reach: float, own: Thresholds) -> int:
+    """Queue the near variables of the slot x whose y has passed its threshold, by cost over y."""
+    store, scratch, ledger = stream.store, stream.scratch, stream.ledger
     size, draws = 0, float(max(math.ceil(math.log(count)), 1))
     for j in range(store.starts[x], store.starts[x + 1]):
         variable, y = store.variables[j], store.levels[j]

@@ -49,13 +49,14 @@ class Workspace(dict[Variable, int]):
         return [self.ints(()) if kind == Ints else self.floats(()) for kind in kinds]
 
     def __missing__(self, variable: Variable) -> int:
-        self.costs[variable]
-        self[variable] = len(self.labels)
+        self._prices.append(self.costs[variable])  # type: ignore[attr-defined]
+        number = self[variable] = len(self.labels)
         self.labels.append(variable)
-        return self[variable]
+        return number
 
     def number_all(self) -> None:
         self.labels = list(self.costs)
+        self._prices += self.floats(self.costs.values())
         self.update(zip(self.labels, range(len(self.labels)), strict=True))
         self.names = np.fromiter(self.labels, dtype=object, count=len(self.labels))
 
@@ -70,11 +71,15 @@ class Workspace(dict[Variable, int]):
     def ledger(self) -> Ledger:
         return Ledger(self._prices, self.column(), self.floats([0.0, 0.0, 1.0]))
 
+    def reserve(self, slots: int, entries: int) -> None:
+        """Make the store at least so large."""
+        if len(self.store.starts) < slots:
+            lengthen(2 * slots, *self.store[:3])
+        if len(self.store.values) < entries:
+            lengthen(2 * entries, *self.store[3:])
+
     def fit(self) -> None:
         """Make room for the variables that have shown."""
-        if len(self._prices) < len(self.labels):
-            new = self.labels[len(self._prices) :]
-            self._prices += self.floats(map(self.costs.__getitem__, new))
         if self._room <= len(self.labels):
             self._room = max(len(self.labels) + 1, 2 * self._room)
             for column, width in self._columns:

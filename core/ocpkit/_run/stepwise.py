@@ -16,6 +16,7 @@ from ocpkit._contract.problem import Problem
 from ocpkit._contract.row import Costs, Row, Vector, feasible
 from ocpkit._engine.block import Block
 from ocpkit._engine.guarded import GuardedStream
+from ocpkit._engine.single_row import cover_evenly
 from ocpkit._engine.steps import Step
 from ocpkit._engine.streams import Stream, own_stream
 from ocpkit._engine.workspace import Workspace
@@ -67,6 +68,9 @@ class _Stepwise:
         self._is_guarded = (parts.guarded and not parts.fractional) or incumbent is not None
         is_blind = parts.combining in (Combining.EQUAL_TRUST, Combining.WITH_BASELINE)
         self._prices_advice = self._is_guarded or parts.steers or not is_blind
+        is_alone = not self._prices_advice and self._algorithm.leans_on == "none"
+        self._is_even = is_alone and parts.combining is Combining.EQUAL_TRUST
+        self._repair = parts.repair
         self._costs = Costs(costs)
         self._numbered = not callable(costs) and not hasattr(costs, "items")
         self._drop_failed = drop_failed
@@ -124,6 +128,8 @@ class _Stepwise:
             raise InputError(f"step {self._steps + 1}: {error}") from None
         checked = self._checked(row, named)
         self._steps += 1
+        if self._is_even and service_costs is None:
+            return cover_evenly(self._payer, row, checked.values(), self._repair)
         block = Block.of(self._work, [Step(self._steps, None, row)])
         advice = []
         for name in named:
@@ -145,10 +151,11 @@ class _Stepwise:
         paid = self._payer.cover(block, advice + made) if self._is_guarded else made[0]
         return dict(paid.values(0))
 
-    def _named(self, suggestions: object) -> dict[str, object]:
-        if not isinstance(suggestions, Iterable):
+    def _named(self, suggestions: Any) -> dict[str, object]:
+        if not hasattr(suggestions, "__iter__"):
             raise InputError("suggestions must be a list of them, or a mapping from names")
-        pairs = suggestions.items() if isinstance(suggestions, Mapping) else enumerate(suggestions)
+        is_named = type(suggestions) is not list and isinstance(suggestions, Mapping)
+        pairs = suggestions.items() if is_named else enumerate(suggestions)
         named = {str(name): suggestion for name, suggestion in pairs}
         if not named:
             raise InputError("there are no suggestions; give at least one")
