@@ -8,8 +8,11 @@ from ocpkit.kernels import inline
 from ocpkit_caching._kernels.arrays import LINE, Array
 from ocpkit_caching._kernels.intrinsics import Call, intrinsic
 
-AHEAD = 16
+AHEAD = 48
 """How many requests ahead a kernel asks."""
+
+LARGE_CACHE = 4096
+"""The records of a smaller cache's pages stay near the processor, since all were used lately."""
 
 
 @intrinsic(lambda _, array, index: types.void(array, types.intp))
@@ -32,6 +35,5 @@ def prefetch_page(records: Array, requests: Array, t: int) -> None:
 
 @inline
 def prefetch_victims(records: Array, victims: Array, t: int, cache_size: int) -> None:
-    """A small cache's pages were used lately, and so are still near the processor."""
-    for adviser in range(len(victims) if cache_size > 4096 else 0):
+    for adviser in range(len(victims) if cache_size > LARGE_CACHE else 0):
         prefetch(records, victims[adviser, min(t + 4, victims.shape[1] - 1)])

@@ -1,6 +1,7 @@
 """A heap of pages with the highest score on top. Ties go to the page requested longest ago.
 
-A page's `place` is its index in the heap, counted from 1, or 0. Item 0 holds the length.
+A page's `place` is its index in the heap, counted from 1, or 0. Item 0 holds the length. A
+policy that never looks a page up passes None for the `pages`, and saves writing the places.
 """
 
 import numpy as np
@@ -34,13 +35,21 @@ def _before(score: float, time: int, item: Record) -> bool:
 
 
 @inline
-def _shift(heap: Array, pages: Array, source: int, target: int) -> None:
-    heap[target] = heap[source]
-    pages[heap[target].page].place = target
+def _note_place(pages: Array | None, page: int, place: int) -> None:
+    if pages is not None:
+        pages[page].place = place
 
 
 @inline
-def settle(heap: Array, pages: Array, place: int, page: int, score: float, time: int) -> None:
+def _shift(heap: Array, pages: Array | None, source: int, target: int) -> None:
+    heap[target] = heap[source]
+    _note_place(pages, heap[target].page, target)
+
+
+@inline
+def settle(
+    heap: Array, pages: Array | None, place: int, page: int, score: float, time: int
+) -> None:
     """Write a page over the item at `place`, and restore the order."""
     while place > 1 and _before(score, time, heap[place >> 1]):
         _shift(heap, pages, place >> 1, place)
@@ -56,23 +65,23 @@ def settle(heap: Array, pages: Array, place: int, page: int, score: float, time:
         place = child
     item = heap[place]
     item.score, item.time, item.page = score, time, page
-    pages[page].place = place
+    _note_place(pages, page, place)
 
 
 @inline
-def insert(heap: Array, pages: Array, page: int, score: float, time: int) -> None:
+def insert(heap: Array, pages: Array | None, page: int, score: float, time: int) -> None:
     heap[0].time += 1
     settle(heap, pages, length(heap), page, score, time)
 
 
 @inline
-def delete(heap: Array, pages: Array, place: int) -> int:
+def delete(heap: Array, pages: Array | None, place: int) -> int:
     """Remove the item at `place`, and return its page."""
     page, last = heap[place].page, heap[length(heap)]
     heap[0].time -= 1
     if place <= length(heap):
         settle(heap, pages, place, last.page, last.score, last.time)
-    pages[page].place = 0
+    _note_place(pages, page, 0)
     return page
 
 

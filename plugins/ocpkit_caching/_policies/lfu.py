@@ -1,39 +1,82 @@
-"""Evict the page with the fewest requests, the least recent on a tie. O(log h) a request."""
+"""Evict the page with the fewest requests, the least recent on a tie. O(log h) a request.
 
-from ocpkit.kernels import kernel
+The pages are in a heap. A hit only makes its page safer, so it leaves the heap alone, and an item
+that is out of date is put right when it comes to the top. In a large cache that heap would be deep,
+so there the pages with small counts, which come and go most, are in a queue for each count.
+"""
+
+import numpy as np
+
+from ocpkit.kernels import inline, kernel
 from ocpkit_caching._kernels.arrays import Array, record
-from ocpkit_caching._kernels.prefetch import prefetch_page
-from ocpkit_caching._policies.heap import empty_heap, place_for, settle, with_room
+from ocpkit_caching._kernels.loops import few
+from ocpkit_caching._kernels.prefetch import LARGE_CACHE, prefetch_page
+from ocpkit_caching._policies.heap import delete, empty_heap, insert, settle, with_room
 from ocpkit_caching._policies.policy import Policy
+from ocpkit_caching._policies.queues import QUEUE, Queues, oldest, push, remove
 from ocpkit_caching._records.chunk import Chunk
-from ocpkit_caching._records.room import Room, bypasses
+from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict
 
 
 class LfuPolicy(Policy):
-    PAGE = record(count="i8", place="i4")
+    PAGE = record(count="i8", time="i8", newer="u4", older="u4", queue="u4", cached="?")
 
     def __init__(self, size: int, *, forget: bool) -> None:
         super().__init__(size)
-        self._heap = empty_heap()
-        self._forget = forget
+        self._ends = np.zeros(16 if size > LARGE_CACHE else 0, dtype=QUEUE)
+        self._heap, self._forget = empty_heap(), forget
 
     def remembered(self) -> Array:
-        return self.pages["place" if self._forget else "count"] != 0
+        return self.pages["cached" if self._forget else "count"] != 0
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
         self._heap = with_room(self._heap, self.size, chunk)
-        chunk.run(_serve, self._heap, self.pages, room, self._forget, chunk.clock, chunk.unsigned)
+        queues = Queues(self.pages, self._ends, None)
+        chunk.run(_serve, queues, self._heap, room, self._forget, chunk.clock, chunk.unsigned)
+
+
+@inline
+def _least(queues: Queues, heap: Array) -> int:
+    for count in few(len(queues.ends)):
+        if oldest(queues, count):
+            return oldest(queues, count)
+    while queues.links[heap[1].page].time != heap[1].time:
+        top = queues.links[heap[1].page]
+        settle(heap, None, 1, heap[1].page, -float(top.count), top.time)
+    return heap[1].page
 
 
 @kernel
 def _serve(
-    heap: Array, pages: Array, room: Room, forget: bool, clock: Array, requests: Array
+    queues: Queues, heap: Array, room: Room, forget: bool, clock: Array, requests: Array
 ) -> None:
+    pages = queues.links
     for t, page in enumerate(requests):
         prefetch_page(pages, requests, t)
         if bypasses(room, t, page):
             continue
         item = pages[page]
-        item.count = 1 if forget and not item.place else item.count + 1
-        place = place_for(heap, pages, room, t, page)
-        settle(heap, pages, place, page, -float(item.count), clock[0] + t)
+        item.count, item.time = item.count + 1 if item.cached or not forget else 1, clock[0] + t
+        is_queued, is_in_heap = item.count < len(queues.ends), item.cached and not item.queue
+        if item.cached:
+            hit(room, t)
+        else:
+            fetch(room, t, page)
+        while must_evict(room):
+            victim = _least(queues, heap)
+            evict(room, t, victim)
+            pages[victim].cached = False
+            if pages[victim].queue:
+                remove(queues, victim)
+            elif must_evict(room) or is_queued:
+                delete(heap, None, 1)
+            else:  # Taking the victim's place is quicker than a deletion and an insertion.
+                settle(heap, None, 1, page, -float(item.count), item.time)
+                is_in_heap = True
+        item.cached = True
+        if item.queue:
+            remove(queues, page)
+        if is_queued:
+            push(queues, item.count, page)
+        elif not is_in_heap:
+            insert(heap, None, page, -float(item.count), item.time)

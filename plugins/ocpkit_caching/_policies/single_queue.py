@@ -1,8 +1,8 @@
 """LRU, MRU and FIFO: one queue, and two choices about it. O(1) a request."""
 
 from ocpkit.kernels import kernel
-from ocpkit_caching._kernels.arrays import Array
-from ocpkit_caching._kernels.prefetch import prefetch_page
+from ocpkit_caching._kernels.arrays import Array, unsigned
+from ocpkit_caching._kernels.prefetch import AHEAD, LARGE_CACHE, prefetch, prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
@@ -31,6 +31,11 @@ def _serve(queues: Queues, room: Room, rule: tuple[bool, bool], requests: Array)
     cached = queues.ends[_CACHED]
     for t, page in enumerate(requests):
         prefetch_page(queues.links, requests, t)
+        if room.capacity > LARGE_CACHE:
+            # This page's link has arrived by now, and moving it will change its neighbours'.
+            coming = queues.links[requests[unsigned(min(t + AHEAD // 3, len(requests) - 1))]]
+            prefetch(queues.links, coming.newer)
+            prefetch(queues.links, coming.older)
         if bypasses(room, t, page):
             continue
         if queues.links[page].queue:
