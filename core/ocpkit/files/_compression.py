@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
+from ocpkit.files._source_like import SourceLike
+
 BLOCK = 1 << 20
 
 _COMPRESSED = {
@@ -22,11 +24,7 @@ _FOREIGN = {
     "a pickle, which is never loaded; save the data as text": rb"\x80[\x04\x05]\x95",
     "a tar archive; unpack it": rb".{257}ustar[\x00 ]",
 }
-_SUFFIXES = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz", ".zst": "zstd"}
-
-
-class BrokenFile(Exception):
-    """The bytes are not what they claim to be. The caller adds the file's name."""
+SUFFIXES = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz", ".zst": "zstd"}
 
 
 class _PrefixedStream(io.RawIOBase):
@@ -43,27 +41,27 @@ class _PrefixedStream(io.RawIOBase):
         return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
 
 
-def plain_blocks(raw: IO[bytes], suffix: str) -> Iterator[bytes]:
+def plain_blocks(source: SourceLike, raw: IO[bytes], suffix: str) -> Iterator[bytes]:
     """Decompress by content, not by name. A stream that ends early is an error."""
     head = raw.read(16)
     kind = next((k for k, magic in _COMPRESSED.items() if re.match(magic, head, re.S)), None)
-    if kind is None and suffix in _SUFFIXES and 0 < len(head) < 8:
-        kind = _SUFFIXES[suffix]  # Too short to hold a whole magic number.
+    if kind is None and suffix in SUFFIXES and 0 < len(head) < 8:
+        kind = SUFFIXES[suffix]  # Too short to hold a whole magic number.
     stream, faults = _decompressor(kind, io.BufferedReader(_PrefixedStream(head, raw)))
     try:
         block = stream.read(BLOCK)
         for what, magic in _FOREIGN.items():
             if re.match(magic, block, re.S):
-                raise BrokenFile(f"it is {what}")
+                raise source.error(f"it is {what}")
         if any(re.match(magic, block, re.S) for magic in _COMPRESSED.values()):
-            raise BrokenFile("it is compressed twice; unpack it once")
+            raise source.error("it is compressed twice; unpack it once")
         while block:
             yield block
             block = stream.read(BLOCK)
     except EOFError:
-        raise BrokenFile(f"its {kind} data ends early: the file is truncated") from None
+        raise source.error(f"its {kind} data ends early: the file is truncated") from None
     except faults as error:
-        raise BrokenFile(f"its {kind} data is corrupt ({error})") from None
+        raise source.error(f"its {kind} data is corrupt ({error})") from None
 
 
 def _decompressor(kind: str | None, raw: Any) -> tuple[Any, tuple[type[Exception], ...]]:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from ocpkit.files._source_like import SourceLike
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,10 +19,6 @@ _MARKS = (
 # Windows-1252, with its five gaps filled so that distinct bytes stay distinct.
 _WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 _DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]+)""")
-
-
-class Undecodable(Exception):
-    """The bytes are not text. The arguments are the cause and the line."""
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -47,7 +45,7 @@ def is_text(head: bytes, encoding: str | None) -> bool:
 
 
 def utf8_blocks(
-    blocks: Iterable[bytes], encoding: str | None, on_guess: Callable[[], None]
+    source: SourceLike, blocks: Iterable[bytes], encoding: str | None, on_guess: Callable[[], None]
 ) -> Iterator[bytes]:
     """Yield the text as UTF-8 in which "\\n" ends a line. Blocks may end in mid-line.
 
@@ -63,7 +61,8 @@ def utf8_blocks(
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         b"\n".decode(encoding or "ascii", "ignore")
     except (LookupError, ValueError):
-        raise Undecodable(f"unknown text encoding {encoding}; name it with --encoding", 1) from None
+        cause = f"unknown text encoding {encoding}; name it with --encoding"
+        raise source.error(cause, 1) from None
     western = False
     lines, held = 0, b""
     for block in itertools.chain([head], blocks, [b""]):
@@ -81,7 +80,7 @@ def utf8_blocks(
         except UnicodeError as error:
             line = lines + 1 + block[: getattr(error, "start", 0)].count(b"\n")
             cause = f"it is not valid {encoding or 'utf-8'}; name its encoding with --encoding"
-            raise Undecodable(cause, line) from None
+            raise source.error(cause, line) from None
         text, held = held + text, b""
         if block:
             # A CRLF may straddle two blocks, and old tools end a file with Ctrl-Z.
@@ -95,7 +94,7 @@ def utf8_blocks(
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if b"\0" in text:
             line = lines + 1 + text[: text.index(b"\0")].count(b"\n")
-            raise Undecodable("it holds a zero byte, so it is binary or damaged, not text", line)
+            raise source.error("it holds a zero byte, so it is binary or damaged, not text", line)
         lines += count_lines(text)
         yield text
 

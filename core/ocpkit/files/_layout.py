@@ -168,9 +168,12 @@ class Detector:
             return above[-1], rows[titles:]
         return None, rows[titles:]
 
+    def _is_surely_data(self, row: Line) -> bool:
+        return self.is_data is not None and self.is_data(row.cells)
+
     def _is_known_header(self, row: Line, below: list[Line], width: int) -> bool:
         """Whether the row has a column name that the reader expects, and looks unlike data."""
-        if self.is_data and self.is_data(row.cells):
+        if self._is_surely_data(row):
             return False
         cells = _trimmed(row.cells)
         if not self.ragged and below and not len(_trimmed(below[-1].cells)) <= len(cells) <= width:
@@ -183,7 +186,7 @@ class Detector:
 
     def _may_be_title(self, row: Line, below: list[Line], width: int) -> bool:
         """Whether the search for a known header may go on below this row."""
-        if self.is_data and self.is_data(row.cells):
+        if self._is_surely_data(row):
             return False
         if width == 1:
             wordy = " " in row.cells[0] and below and " " not in below[-1].cells[0]
@@ -194,7 +197,7 @@ class Detector:
     def _is_lone_title(self, row: Line, width: int) -> bool:
         """Whether the row is text that does not fit the table's columns, and so can be skipped."""
         cells = _trimmed(row.cells)
-        if self.ragged or width == 1 or (self.is_data and self.is_data(row.cells)):
+        if self.ragged or width == 1 or self._is_surely_data(row):
             return False
         if len(cells) == 1:
             return " " in cells[0] or (len(row.cells) == 1 and _is_label(cells[0]))
@@ -215,7 +218,7 @@ class Detector:
 
     def _is_unknown_header(self, row: Line, below: list[Line], width: int) -> bool:
         """Whether the row is a header by its looks alone. In doubt this warns, or raises."""
-        if self.is_data and self.is_data(row.cells):
+        if self._is_surely_data(row):
             return False
         if self._heads_numbers(row, below):
             if width > 1 and not (self.ragged and row.cells[0]):

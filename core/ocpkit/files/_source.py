@@ -12,8 +12,8 @@ from typing import IO, Any, TypeVar
 import attrs
 
 from ocpkit._base.errors import InputError, quoted, warn
-from ocpkit.files._compression import BLOCK, BrokenFile, plain_blocks
-from ocpkit.files._decoding import Undecodable, count_lines, is_text, utf8_blocks
+from ocpkit.files._compression import BLOCK, SUFFIXES, plain_blocks
+from ocpkit.files._decoding import count_lines, is_text, utf8_blocks
 from ocpkit.files._json import BadJson, parse_json
 from ocpkit.files._layout import Expectation
 from ocpkit.files._names import lookalikes
@@ -101,7 +101,7 @@ class Source:
     def suffix(self) -> str:
         """The file's extension in lower case, without one for compression: ".csv" for a.CSV.gz."""
         stem, suffix = os.path.splitext((self.path or "").lower())
-        return os.path.splitext(stem)[1] if suffix in (".gz", ".bz2", ".xz", ".zst") else suffix
+        return os.path.splitext(stem)[1] if suffix in SUFFIXES else suffix
 
     @property
     def share_read(self) -> float | None:
@@ -188,10 +188,8 @@ class Source:
         if not is_text(head, self._reading.encoding):
             return None
         if self._start is None:
-            with self._decoding():
-                self._start = next(
-                    utf8_blocks([head], self._reading.encoding, lambda: None)
-                ).decode()
+            blocks = utf8_blocks(self, [head], self._reading.encoding, lambda: None)
+            self._start = next(blocks).decode()
         return self._start
 
     def peek_rows(self) -> list[list[str]]:
@@ -339,11 +337,9 @@ class Source:
         try:
             with self._raw() as raw:
                 empty = True
-                for block in plain_blocks(raw, os.path.splitext(self.path or "")[1].lower()):
+                for block in plain_blocks(self, raw, os.path.splitext(self.path or "")[1].lower()):
                     empty = False
                     yield block
-        except BrokenFile as error:
-            raise self.error(str(error)) from None
         except FileNotFoundError:
             raise self.error("no such file") from None
         except IsADirectoryError:
@@ -377,21 +373,13 @@ class Source:
                 self._position = lambda: 1.0 if raw.closed else min(raw.tell() / size, 1.0)
             yield raw
 
-    @contextlib.contextmanager
-    def _decoding(self) -> Iterator[None]:
-        try:
-            yield
-        except Undecodable as error:
-            raise self.error(*error.args) from None
-
     def _utf8(self) -> Iterator[bytes]:
         def on_guess() -> None:
             self.warn("it is not UTF-8, so it is read as Windows-1252; --encoding names another")
 
         if self.peek().startswith(b"PAR1\x15"):
             raise self.error("it is a Parquet file; load it with pandas and pass it to ocpkit.run")
-        with self._decoding():
-            yield from utf8_blocks(self.blocks(), self._reading.encoding, on_guess)
+        yield from utf8_blocks(self, self.blocks(), self._reading.encoding, on_guess)
 
     def _line_blocks(self) -> Iterator[tuple[int, bytes]]:
         """Yield blocks of whole lines, each with the number of its first line."""

@@ -1,4 +1,4 @@
-"""What tables and words need of their Source, which they cannot import because it imports them."""
+"""What the modules below `Source` need of it. They cannot import it, because it imports them."""
 
 from collections.abc import Iterator
 from typing import Protocol
