@@ -66,7 +66,7 @@ def _rank(entry: Entry, title: str, shown: str) -> float | None:
     return details.get(title, entry.paid)
 
 
-def _name(entry: Entry) -> str:
+def starred_name(entry: Entry) -> str:
     return entry.name + (" *" if entry.oracle else "")
 
 
@@ -98,7 +98,7 @@ def _grids(result: Result) -> list[Grid]:
     """
     entries = result.results
     paid: dict[str, Callable[[Entry], str]] = {
-        "": _name,
+        "": starred_name,
         "role": lambda e: e.role,
         cost_label(result): lambda e: "dropped" if e.failure else number(e.cost),
         "fractional": lambda e: number(e.fractional_cost) if e.cost is None else "",
@@ -111,7 +111,7 @@ def _grids(result: Result) -> list[Grid]:
     paid[PROVED] = lambda e: _at_most(e.adviser_bound)
     unit = "" if "dynamic" in result.benchmarks else " × DYNAMIC"
     fractional: dict[str, Callable[[Entry], str]] = {
-        "": _name,
+        "": starred_name,
         "fractional cost": lambda e: number(e.fractional_cost),
         "× DYNAMIC": lambda e: (
             ratio_span(result._ratios(e)["ratio_to_dynamic"], 2) if e.role == "algorithm" else ""
@@ -139,11 +139,11 @@ def run_sheet(result: Result, most_bought: int = 12) -> Sheet:
         f"{key.replace('_', ' ')} {_figure(result, key, value)}"
         for key, value in result.facts.items()
     ]
+    read_as = result.read_as if result.synthetic else f"read as: {result.read_as}"
     return Sheet(
         title=title_of(result),
         lead=[
-            *([f"read as: {result.read_as}"] if result.read_as and not result.synthetic else []),
-            *([result.read_as] if result.read_as and result.synthetic else []),
+            *([read_as] if result.read_as else []),
             ", ".join([f"requests {result.steps:,}", *facts]),
         ],
         grids=grids,

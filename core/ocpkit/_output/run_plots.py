@@ -7,7 +7,7 @@ import numpy as np
 from ocpkit._base.errors import InputError
 from ocpkit._output import figures
 from ocpkit._output.findings import main_algorithm
-from ocpkit._output.layout import benchmark_name, cost_label, title_of
+from ocpkit._output.layout import benchmark_name, cost_label, starred_name, title_of
 from ocpkit._results.result import Result
 from ocpkit.arrays import Floats
 
@@ -59,7 +59,7 @@ def cost_figure(result: Result, width: float = figures.WIDE, *, titled: bool = T
     lines = {}
     for position, entry in enumerate(entries):
         style = {**styles[entry.name], "markevery": (0.02 * position, 0.2)}
-        (lines[entry.name + " *" * entry.oracle],) = above.plot(grid, curves[entry.name], **style)
+        (lines[starred_name(entry)],) = above.plot(grid, curves[entry.name], **style)
         below.plot(grid, curves[entry.name] - curves[best.name], **style)
     for position, (key, bounds) in enumerate(result.benchmarks.items()):
         if key != "opt_lp":

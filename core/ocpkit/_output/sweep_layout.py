@@ -7,10 +7,10 @@ import attrs
 from ocpkit._base.errors import unknown, warn
 from ocpkit._base.records import Record
 from ocpkit._output.findings import ORACLE_NOTE, listing, main_algorithm
-from ocpkit._output.layout import ROLES, benchmark_name, title_of
+from ocpkit._output.layout import ROLES, benchmark_name, starred_name, title_of
 from ocpkit._output.sheet import Grid, Sheet, number
 from ocpkit._results.result import Result
-from ocpkit._results.sweep import Sweep
+from ocpkit._results.sweep import Cell, Sweep
 from ocpkit._results.totals import denominator
 
 _MOST_PREDICTORS, _MOST_HINTED = 8, 12
@@ -55,6 +55,10 @@ class Curves:
         return f"{value:.3f}" if self.metric in _LABELS and value < 1e6 else number(value)
 
 
+def setting_of(cell: Cell) -> tuple[object, ...]:
+    return tuple(cell.values.values())
+
+
 def curves_of(sweep: Sweep, metric: str | None = None) -> Curves:
     results = [cell.result for cell in sweep.cells if cell.result]
     predictors = {e.name for result in results for e in result.results if e.role == "predictor"}
@@ -65,9 +69,7 @@ def curves_of(sweep: Sweep, metric: str | None = None) -> Curves:
     metric = _metric(rows, metric)
     # If the metric is the cost per step or per byte, as a miss ratio is, OPT has one too.
     entries = [row for row in rows if row["role"] != "benchmark"]
-    shares = {
-        tuple(c.values.values()): denominator(c.result, metric) for c in sweep.cells if c.result
-    }
+    shares = {setting_of(c): denominator(c.result, metric) for c in sweep.cells if c.result}
 
     def key_of(row: Record) -> tuple[object, ...]:
         return tuple(row.values())[: len(sweep.axes)]
@@ -99,7 +101,7 @@ def curves_of(sweep: Sweep, metric: str | None = None) -> Curves:
         metric,
         {name: points[name] for name in names},
         roles,
-        main.name + " *" * main.oracle if main else "",
+        starred_name(main) if main else "",
     )
 
 
@@ -154,7 +156,7 @@ def sweep_sheet(sweep: Sweep, metric: str | None = None, *, for_a_paper: bool = 
     `for_a_paper` gives each setting a column instead, so that the best of a column can be in bold.
     """
     curves = curves_of(sweep, metric)
-    keys = list(dict.fromkeys(tuple(cell.values.values()) for cell in sweep.cells))
+    keys = list(dict.fromkeys(map(setting_of, sweep.cells)))
     seeds = len(sweep.cells) // len(keys)
 
     def cell(point: Point | None) -> str:

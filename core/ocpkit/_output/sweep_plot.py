@@ -6,7 +6,7 @@ import numpy as np
 
 from ocpkit._base.errors import InputError
 from ocpkit._output import figures
-from ocpkit._output.sweep_layout import Curves, axis_label, curves_of, sweep_title
+from ocpkit._output.sweep_layout import Curves, axis_label, curves_of, setting_of, sweep_title
 from ocpkit._results.sweep import Sweep
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def sweep_figure(
 ) -> "Figure":
     curves = curves_of(sweep, metric)
     (axis, values), *others = sweep.axes.items() or [("", [""])]
-    panels = list(dict.fromkeys(tuple(cell.values.values())[1:] for cell in sweep.cells))
+    panels = list(dict.fromkeys(setting_of(cell)[1:] for cell in sweep.cells))
     if len(panels) > MOST_PANELS:
         raise InputError(f"the plot would have {len(panels)} panels; the limit is {MOST_PANELS}")
     columns = min(len(panels), 2 if width > figures.NARROW else 1)
@@ -89,7 +89,7 @@ def _draw_references(
     axes: "Axes", sweep: Sweep, at: dict[tuple[object, ...], float]
 ) -> dict[str, "Line2D"]:
     """Draw the instances' `reference_ratios`, if any, and with them the least proved bound."""
-    results = {tuple(cell.values.values()): cell.result for cell in sweep.cells if cell.result}
+    results = {setting_of(cell): cell.result for cell in sweep.cells if cell.result}
     curves: dict[str, list[tuple[float, float]]] = {}
     for key, x in at.items():
         if (result := results.get(key)) and result.reference_ratios:

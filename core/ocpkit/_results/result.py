@@ -19,6 +19,7 @@ from ocpkit._results.views import views
 from ocpkit.files import Source
 
 SCHEMA = 1
+_BY_VALUE = attrs.cmp_using(np.array_equal)
 
 
 @attrs.frozen(kw_only=True)
@@ -38,14 +39,10 @@ class Series:
         advisers: The names of the columns of `trust`.
     """
 
-    steps: NDArray[np.int64] = attrs.field(eq=attrs.cmp_using(np.array_equal))
-    cost: NDArray[np.float64] | None = attrs.field(default=None, eq=attrs.cmp_using(np.array_equal))
-    fractional_cost: NDArray[np.float64] | None = attrs.field(
-        default=None, eq=attrs.cmp_using(np.array_equal)
-    )
-    trust: NDArray[np.float64] | None = attrs.field(
-        default=None, eq=attrs.cmp_using(np.array_equal)
-    )
+    steps: NDArray[np.int64] = attrs.field(eq=_BY_VALUE)
+    cost: NDArray[np.float64] | None = attrs.field(default=None, eq=_BY_VALUE)
+    fractional_cost: NDArray[np.float64] | None = attrs.field(default=None, eq=_BY_VALUE)
+    trust: NDArray[np.float64] | None = attrs.field(default=None, eq=_BY_VALUE)
     requests: NDArray[np.object_] | None = attrs.field(default=None, eq=False)
     decisions: NDArray[np.object_] | None = attrs.field(default=None, eq=False)
     advisers: tuple[str, ...] = ()
@@ -96,6 +93,11 @@ class Entry:
     def paid(self) -> float:
         """The cost of whole decisions if there are any, or else the fractional cost."""
         return (self.fractional_cost or 0.0) if self.cost is None else self.cost
+
+    @property
+    def _fractional_or_paid(self) -> float:
+        """The fractional cost if there is one. Whole decisions are a fractional solution too."""
+        return self.paid if self.fractional_cost is None else self.fractional_cost
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -258,7 +260,7 @@ class Result:
         return record
 
     def _ratios(self, entry: Entry) -> dict[str, Bounds | None]:
-        fractional = entry.paid if entry.fractional_cost is None else entry.fractional_cost
+        fractional = entry._fractional_or_paid
         return {
             "ratio_to_opt": None if entry.failure else self.ratio(entry.paid),
             "ratio_to_dynamic": None if entry.failure else self.ratio(fractional, "dynamic"),

@@ -42,14 +42,12 @@ def total(runs: Sequence[Result]) -> Result:
 
 
 def _entry(parts: Sequence[Entry], runs: Sequence[Result]) -> Entry:
+    any_fractional = any(part.fractional_cost is not None for part in parts)
+    fractional = math.fsum(part._fractional_or_paid for part in parts)
     return attrs.evolve(
         parts[0],
         cost=_sum([part.cost for part in parts]),
-        fractional_cost=_sum(
-            [part.paid if part.fractional_cost is None else part.fractional_cost for part in parts]
-        )
-        if any(part.fractional_cost is not None for part in parts)
-        else None,
+        fractional_cost=fractional if any_fractional else None,
         bound=_weakest([part.bound for part in parts]),
         adviser_bound=_weakest([part.adviser_bound for part in parts]),
         additive=sum(part.additive for part in parts),
