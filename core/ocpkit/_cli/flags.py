@@ -57,26 +57,27 @@ def _unrecognized(word: str, known: list[str], registry: Registry) -> str:
     )
 
 
+def _flags_by_problem(registry: Registry) -> str:
+    problems = [offer.cls for offer in registry.of("problem")]
+    lines = [f"  {cls.name}: {' '.join(map(flag, fields(cls)))}" for cls in problems]
+    return "\n".join(["each problem's flags (--problem NAME --help explains them):", *lines])
+
+
 def _parser(registry: Registry, problem: type | None) -> _Parser:
     """Build the parser. A few flags are left out if the problem has a field of the same name."""
-    others = [
-        f"  {offer.cls.name}: {' '.join(map(flag, fields(offer.cls)))}"
-        for offer in registry.of("problem")
-    ]
+    taken = fields(problem or object).keys()
     parser = _Parser(
         prog="ocp-run",
         usage="ocp-run --problem NAME [--predictor NAMES] [--input PATH ...] [options]",
         description="Mix k predictors for an online problem, and compare with the offline optimum.",
-        epilog=None
-        if problem
-        else "\n".join(["each problem's flags (--problem NAME --help explains them):", *others]),
+        epilog=None if problem else _flags_by_problem(registry),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     add = parser.add_argument
     add("--version", action="version", version=f"ocpkit {importlib.metadata.version('ocpkit')}")
     add("--list", action="store_true", help="list problems, advisers, algorithms and data sets")
-    if "compile" not in fields(problem or object):
+    if "compile" not in taken:
         add("--compile", action="store_true", help="compile ahead of time, for one problem or all")
     add("--plugin", action="append", default=[], metavar="FILE.py", help="load a plugin file")
     add("--traceback", action="store_true", help="show where an error was raised")
@@ -100,7 +101,7 @@ def _parser(registry: Registry, problem: type | None) -> _Parser:
         "benchmark": "any of opt, static, dynamic; or none (default: all)",
     }.items():
         add(f"--{kind}", action="append", metavar="NAMES", help=text)
-    _add_fields(group, Settings, fields(problem or object).keys() & set(LATER_SETTINGS))
+    _add_fields(group, Settings, taken & set(LATER_SETTINGS))
 
     group = parser.add_argument_group("experiments")
     add = group.add_argument
@@ -112,17 +113,16 @@ def _parser(registry: Registry, problem: type | None) -> _Parser:
         metavar="NAME=V1,V2",
         help="vary a flag, a parameter, or k, the number of predictors; repeatable",
     )
-    if "curve" not in fields(problem or object):
-        add(
-            "--curve", action="store_true", help="run the problem's usual sweep: miss ratio by size"
-        )
+    if "curve" not in taken:
+        text = "run the problem's usual sweep: miss ratio by size"
+        add("--curve", action="store_true", help=text)
     _add_fields(group, Execution)
 
     add = parser.add_argument_group("output").add_argument
     add("--format", choices=FORMATS, help="(default: table, or by --output's name)")
     add("--output", metavar="PATH", help="write there, not to standard output")
     add("--decisions", metavar="FILE.csv", help="write every step's decision")
-    if not {"solution", "solution_of"} & fields(problem or object).keys():
+    if taken.isdisjoint({"solution", "solution_of"}):
         what = "list what was bought or opened, as .csv, .geojson, .json, .tex or .txt; or map it"
         add("--solution", metavar="FILE", help=f"{what}, as .png, .svg or .pdf")
         add("--solution-of", metavar="NAME", help="whose (default: the main algorithm's)")
