@@ -107,15 +107,8 @@ class Plan:
         paths += [value for key, value in swept.items() if key.rpartition(".")[2] in marked]
         for path in paths:
             if path not in self.pipes and not os.path.isfile(path) and not os.path.isdir(path):
-                self.pipes.update(_read_pipe(path))
+                self.pipes |= {path: sys.stdin.buffer.read()} if path == "-" else contents(path)
         return paths
-
-    def content(self, path: str) -> bytes | None:
-        try:
-            with open(path, "rb") as file:
-                return file.read()
-        except OSError:
-            return None  # The cell that needs it will say what is wrong.
 
     def _digest_of(self, path: str) -> str | None:
         if path in self.pipes:
@@ -194,14 +187,13 @@ def _each_described(values: Mapping[str, object]) -> dict[str, object]:
     return {key: _described(value) for key, value in values.items()}
 
 
-def _read_pipe(path: str) -> dict[str, bytes]:
-    if path == "-":
-        return {path: sys.stdin.buffer.read()}
+def contents(path: str) -> dict[str, bytes]:
+    """Map the path to its bytes, or give an empty dict if it cannot be read."""
     try:
-        with open(path, "rb") as pipe:
-            return {path: pipe.read()}
+        with open(path, "rb") as file:
+            return {path: file.read()}
     except (OSError, ValueError):
-        return {}
+        return {}  # The cell that needs it will say what is wrong.
 
 
 def _offers_in_use(setup: Setup) -> list[Offer]:

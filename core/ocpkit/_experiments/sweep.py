@@ -13,7 +13,7 @@ from ocpkit._base.errors import InputError, OcpError, described, warn
 from ocpkit._base.parameters import build, parameter
 from ocpkit._contract.problem import Problem
 from ocpkit._experiments import workers
-from ocpkit._experiments.plan import Plan, Task
+from ocpkit._experiments.plan import Plan, Task, contents
 from ocpkit._experiments.work import Payload, Reply
 from ocpkit._results.result import Result
 from ocpkit._results.store import Store, fingerprint
@@ -129,8 +129,7 @@ def _backend(plan: Plan, tasks: list[Task], how: Execution) -> AbstractContextMa
     paths = {path for task in tasks for path in plan.files(task)}
     files = dict(plan.pipes)
     for path in paths - set(files) if how.scheduler else ():
-        if (content := plan.content(path)) is not None:
-            files[path] = content
+        files |= contents(path)
     payload = Payload(plan.request, files, [(o.kind, o.qualified, o.version) for o in plan.offers])
     if how.scheduler:
         return workers.cluster(payload, how.scheduler)

@@ -6,7 +6,6 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ocpkit._base.errors import InputError
 from ocpkit._base.parameters import fields, join_spec, split_spec
 from ocpkit._base.records import Record
 from ocpkit._run.named_inputs import is_named
@@ -39,11 +38,10 @@ def read_experiment(path: str | os.PathLike[str]) -> Record:
 def load(path: str | os.PathLike[str]) -> Record:
     """Read all of the file's keys, outputs included, under the names that the library uses."""
     source = Source(path)
+    text = source.text()
     try:
-        table = tomllib.loads(source.text())
+        table = tomllib.loads(text)
     except (RecursionError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise source.error(f"it is not valid TOML: {error}") from None
     names = {"sweep": "vary", **{name: f"{name}s" for name in _PLURAL}}
     settings = {names.get(key, key.replace("-", "_")): value for key, value in table.items()}
