@@ -18,16 +18,14 @@ misc/catchctrlc = FALSE
 
 
 def minimize(request: Message) -> Message:
-    """Reply with a `lower` bound, and with the `values` of any solution that was found."""
+    """Reply with a `lower` bound and a solution's `values`, or with nothing if none was found."""
     from ortools.linear_solver.python import model_builder_helper as ortools
-    from scipy.sparse import csr_matrix
 
     costs, integral = request["costs"], np.flatnonzero(request["integral"]).tolist()
-    shape = (len(request["lower"]), len(costs))
-    matrix = csr_matrix((request["data"], request["indices"], request["indptr"]), shape=shape)
+    lower, upper, matrix = request["lower"], request["upper"], request["matrix"]
     model = ortools.ModelBuilderHelper()
     model.fill_model_from_sparse_data(
-        np.zeros(len(costs)), request["ceilings"], costs, request["lower"], request["upper"], matrix
+        np.zeros(len(costs)), request["ceilings"], costs, lower, upper, matrix
     )
     for variable in integral:
         model.set_var_integrality(variable, True)
@@ -36,7 +34,7 @@ def minimize(request: Message) -> Message:
     solver.set_solver_specific_parameters(_SCIP if integral else "use_dual_simplex: true")
     solver.solve(model)
     if not solver.has_solution():
-        return {"lower": 0.0}
+        return {}
     optimal = solver.status() == ortools.SolveStatus.OPTIMAL
     bound = solver.best_objective_bound() if integral else 0.0
     return {

@@ -127,16 +127,14 @@ def minimize(
         "costs": np.where(useless, 0.0, np.minimum(costs, 1e9 * known.upper)) * scale,
         "ceilings": np.where(useless, 0.0, 1.0),
         "integral": integral,
-        "data": matrix.data,
-        "indices": matrix.indices,
-        "indptr": matrix.indptr,
+        "matrix": matrix,
         "lower": sides[:, 0].copy(),
         "upper": sides[:, 1].copy(),
         "seconds": min(time_limit, 1e7),
     }
     # The solver stops itself, with bounds to report; the kill is for when it does not.
     reply = _ask(_in_child.minimize, request, 1.05 * time_limit + 1.5)
-    if reply is None or "values" not in reply:
+    if not reply:
         return known, None
     lower = float(reply["lower"]) / scale
     values = np.where(integral, np.rint(reply["values"]), np.clip(reply["values"], 0, 1))
