@@ -18,6 +18,7 @@ from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._records.chunk import HIT, Chunk, Outcomes
 from ocpkit_caching._records.room import is_too_large
 from ocpkit_caching._records.turns import in_turns, turns_of
+from ocpkit_caching._trace.ranges import joined_ranges
 
 _PAGE = record(holders="i8", weight="f8")
 _ENTRIES_A_SECOND = 1000
@@ -133,7 +134,7 @@ def _program(pages: Array, weights: Array, advice: Array, most: float) -> Progra
     if lengths.sum() * len(advice) > most:
         return None
     owners = np.repeat(np.arange(len(disputed)), lengths)
-    steps = np.arange(len(owners)) + np.repeat(first - (np.cumsum(lengths) - lengths), lengths)
+    steps = joined_ranges(first, lengths)
     used, steps_used = np.unique(steps, return_inverse=True)
     program = Program()
     paid = program.variables(weights[disputed])

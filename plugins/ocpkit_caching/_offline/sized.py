@@ -15,6 +15,7 @@ from ocpkit_caching._kernels.arrays import Array, record
 from ocpkit_caching._offline import optimum as slots
 from ocpkit_caching._offline.gaps import Gaps, gaps_of, packed, priced
 from ocpkit_caching._policies import heap
+from ocpkit_caching._trace.ranges import joined_ranges
 from ocpkit_caching._trace.trace import Trace
 
 _PACKED_A_SECOND, _FLOWN_A_SECOND, _ENTRIES_A_SECOND = 300_000, 1000, 3000
@@ -114,9 +115,7 @@ def _program(gaps: Gaps) -> Program:
     """At each time, the gaps that are evicted must make up what the others have too much."""
     lengths = gaps.stops - gaps.starts
     owners = np.repeat(np.arange(len(lengths)), lengths)
-    times = np.arange(len(owners)) + np.repeat(
-        gaps.starts - (np.cumsum(lengths) - lengths), lengths
-    )
+    times = joined_ranges(gaps.starts, lengths)
     excess = np.bincount(times, gaps.sizes[owners], len(gaps.rooms)) - gaps.rooms
     program = Program()
     evicted, rows = program.variables(gaps.weights), program.constraints(len(excess), 1)

@@ -66,19 +66,16 @@ def _unknown_binary(source: Source, head: bytes) -> InputError:
 
 class Binary(Reader):
     def __init__(self, source: Source, wanted: Wanted, layout: str) -> None:
-        super().__init__(source)
+        super().__init__(source, wanted)
         bare = layout in _BARE
         self._record = np.dtype([("id", _BARE[layout])]) if bare else _ORACLE_GENERAL
         self._kind = f"bare {layout}" if bare else "oracleGeneral"
         if wanted.id is not None and self._field(wanted.id, "--id-column") != "id":
             raise source.error(f"the ids of a trace of {self._kind} records are the field id")
-        self.weighted = wanted.weight is not None
-        self._weight = self._field(wanted.weight, "--weight-column") if self.weighted else None
-        self.description = self._kind + f", weight from {self._weight}" * self.weighted
-        self.sized, self.size_column = wanted.size is not None, None if bare else "size"
-        self._size = self._field(wanted.size, "--size-column") if self.sized else None
-        self.weighs_sizes = self.sized and self._size == self._weight
-        self.description += f", size from {self._size}" * self.sized
+        self.description, self.size_column = self._kind, None if bare else "size"
+        for what, choice in wanted.amounts().items():
+            self._amounts[what] = self._field(choice, f"--{what}-column")
+            self.description += f", {what} from {self._amounts[what]}"
 
     def _field(self, choice: Choice, flag: str) -> str:
         fields = self._record.names or ()
@@ -106,13 +103,9 @@ class Binary(Reader):
             records = np.frombuffer(data, self._record, min(whole, limit - done))
             rest = data[whole * size :]
             if len(records):
-                yield RawRequests(
-                    records["id"],
-                    records[self._weight].astype(np.float64) if self._weight else None,
-                    [_times(records[name]) for name in predicted],
-                    numbered("record", done),
-                    records[self._size].astype(np.float64) if self._size else None,
-                )
+                amounts = {what: records[own].astype(float) for what, own in self._amounts.items()}
+                predictions = [_times(records[name]) for name in predicted]
+                yield RawRequests(records["id"], numbered("record", done), amounts, predictions)
             done += len(records)
             if done == limit:
                 return

@@ -8,6 +8,7 @@ import numpy as np
 from ocpkit.files import Source
 from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.numbering import IntegerIds, Numbering, as_text
+from ocpkit_caching._trace.ranges import joined_ranges
 from ocpkit_caching._trace.reader import RawRequests, Reader, Wanted
 
 _LINE = re.compile(r"([0-9]{1,18})\s+([0-9]{1,18})\s+[0-9]+\s+([0-9]{1,18})")
@@ -27,10 +28,9 @@ def looks_like_block_runs(source: Source, text: str) -> bool:
 
 class BlockRuns(Reader):
     description = "ARC trace, a run of consecutive blocks on each line"
-    weighted = False
 
     def __init__(self, source: Source, wanted: Wanted) -> None:
-        super().__init__(source)
+        super().__init__(source, wanted)
         if wanted != Wanted():
             raise source.error("an ARC trace has no columns to choose; see --layout table")
 
@@ -61,7 +61,4 @@ class BlockRuns(Reader):
 
 def _spelled_out(runs: list[tuple[int, int]]) -> RawRequests:
     starts, lengths = np.array(runs).T
-    before = np.cumsum(lengths) - lengths
-    return RawRequests(
-        np.repeat(starts - before, lengths) + np.arange(lengths.sum()), None, [], str
-    )
+    return RawRequests(joined_ranges(starts, lengths), str, {}, [])

@@ -4,7 +4,7 @@ What is not known is a guess, which the data then has to bear out.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ocpkit.files import Source, folded, words_of
@@ -60,13 +60,17 @@ def known_layout(
     return None
 
 
-def plausible_ids(names: Sequence[str] | None, width: int, taken: Sequence[int]) -> list[int]:
+def last_part(name: str) -> str:
+    """Fold a nested field's own name, without its parents' names: `request.uri` gives "uri"."""
+    return folded(name.split(".")[-1])
+
+
+def plausible_ids(names: Sequence[str] | None, width: int, taken: Collection[int]) -> list[int]:
     free = [column for column in range(width) if column not in taken]
     if names is None or len(free) == 1:
         return free
     ids = set(map(folded, ID_NAMES))
-    # A field of a nested record goes by its own name: `request.uri` is a uri.
-    if named := [c for c in free if {folded(names[c]), folded(names[c].split(".")[-1])} & ids]:
+    if named := [c for c in free if {folded(names[c]), last_part(names[c])} & ids]:
         # `user_id` beside `item` may be the one that is meant.
         return [c for c in free if c in named or re.search(r"[\W_]id$|[a-z]I[dD]$", names[c], re.A)]
     return [column for column in free if not _is_other(names[column])] or free
@@ -122,5 +126,5 @@ _SIZE_IN_LAYOUT = {"Twitter": "4", "MSR": "6", "webcachesim": "3"}
 def size_column(names: Sequence[str] | None, layout: str = "") -> str | None:
     """Name a column that seems to hold the objects' sizes."""
     known = set(map(folded, _SIZE_NAMES))
-    named = (name for name in names or () if folded(name.split(".")[-1]) in known)
+    named = (name for name in names or () if last_part(name) in known)
     return next(named, _SIZE_IN_LAYOUT.get(layout.partition(" ")[0]))

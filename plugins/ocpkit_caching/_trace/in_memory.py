@@ -9,16 +9,16 @@ from ocpkit.files import Source
 from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.numbering import IntegerIds, Numbering, ObjectIds
 from ocpkit_caching._trace.reader import Wanted
-from ocpkit_caching._trace.records import Batch, Records, Values, numbered, raise_if_uneven
+from ocpkit_caching._trace.records import Batch, Records, Values, numbered
 
 
 class InMemory(Records):
     spells_ids = False
 
     def __init__(self, source: Source, wanted: Wanted) -> None:
-        super().__init__(source)
+        super().__init__(source, wanted)
         names, self._columns = self._split(source.data, as_rows=wanted != Wanted())
-        raise_if_uneven(source, self._columns)
+        self._refuse_if_uneven(self._columns)
         sample = list(zip(*(column[:1] for column in self._columns), strict=True))
         self._settle("data in memory", names, sample, wanted)
 

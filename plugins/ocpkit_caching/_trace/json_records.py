@@ -8,7 +8,7 @@ from ocpkit import InputError
 from ocpkit.files import Source
 from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.reader import Wanted
-from ocpkit_caching._trace.records import SAMPLE, Batch, Records, raise_if_uneven
+from ocpkit_caching._trace.records import SAMPLE, Batch, Records
 
 _START = re.compile(r'\s*(?:#.*\n\s*)*+(\{\s*["}]|\[\s*(["\[\]{]|-?[\d.eE+]+\s*[,\]]))')
 _Item = tuple[int | str, object]
@@ -22,7 +22,7 @@ class Json(Records):
     """A request is an id, a list of cells, or an object. Nested fields get dotted names."""
 
     def __init__(self, source: Source, wanted: Wanted) -> None:
-        super().__init__(source)
+        super().__init__(source, wanted)
         self._by_lines = self._has_a_value_a_line()
         items = self._items()
         first = list(itertools.islice(items, SAMPLE))
@@ -66,7 +66,7 @@ class Json(Records):
             columns = {key: list(value.values()) for key, value in whole.items()}
         if len(columns) < 2:
             return next(iter(columns.values()), [whole])
-        raise_if_uneven(self.source, list(columns.values()))
+        self._refuse_if_uneven(columns.values())
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def _batches(self, columns: Sequence[int]) -> Iterator[Batch]:

@@ -5,7 +5,6 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ocpkit import InputError
 from ocpkit.files import Source
 from ocpkit_caching._records.chunk import CHUNK
 from ocpkit_caching._trace.reader import Wanted
@@ -14,7 +13,7 @@ from ocpkit_caching._trace.records import SAMPLE, Batch, Records, Values, number
 
 class Parquet(Records):
     def __init__(self, source: Source, wanted: Wanted) -> None:
-        super().__init__(source)
+        super().__init__(source, wanted)
         self._stack = contextlib.ExitStack()
         try:
             import pyarrow.parquet
@@ -36,8 +35,6 @@ class Parquet(Records):
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except InputError:
-            raise
         except Exception as error:  # pyarrow lets all manner of exceptions out on a damaged file.
             cause = " ".join(str(error).split())[:200] or type(error).__name__
             raise self.source.error(f"it is a damaged or truncated Parquet file: {cause}") from None

@@ -1,7 +1,7 @@
 """What every reader of traces does: turn blocks of ids and numbers into checked chunks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -41,35 +41,44 @@ class Wanted(NamedTuple):
     weight: Choice = None
     size: Choice = None
 
+    def amounts(self) -> dict[str, int | str]:
+        """Give the columns of "weight" and "size", as far as they were chosen."""
+        chosen = {"weight": self.weight, "size": self.size}
+        return {what: choice for what, choice in chosen.items() if choice is not None}
+
 
 class RawRequests(NamedTuple):
     """Consecutive requests, as a format stores them."""
 
     ids: Any
-    weights: Array | None
-    predictions: Sequence[Array]
     place: Callable[[int], int | str]
     """Names the place of the block's i-th request."""
-    sizes: Array | None = None
+    amounts: Mapping[str, Array]
+    """The "weight" and the "size" of each request, as far as the user chose columns for them."""
+    predictions: Sequence[Array]
 
 
 class Reader(ABC):
     description: str
-    weighted: bool
-    sized = False
-    weighs_sizes = False
-    """Whether the weights are the sizes."""
     size_column: str | None = None
     """A column that seems to hold sizes."""
     guess: Guess | None = None
     """Set if the ids are one column among several, which neither user nor format has named."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, wanted: Wanted) -> None:
         self.source = source
+        self.weighted, self.sized = wanted.weight is not None, wanted.size is not None
+        self._amounts: dict[str, Any] = {}
+        """The column for each of `wanted.amounts()`, by index or name. A subclass finds them."""
         self.loaded: dict[int | None, Any] = {}
         """Whole traces by limit, for the runs that share this reader."""
         self.resized: dict[int | None, int] = {}
         """How many pages changed size, by limit, once the trace has been read."""
+
+    @property
+    def weighs_sizes(self) -> bool:
+        """Whether the weights are the sizes."""
+        return self.sized and self._amounts["size"] == self._amounts.get("weight")
 
     def name_of(self, choice: str) -> str | None:
         """Give the trace's own name for a column that a predictor asks for, if it has one."""
@@ -91,14 +100,24 @@ class Reader(ABC):
             if numbering.count > MOST_PAGES - 2**22:
                 raise self.source.error("it has more than two billion distinct pages")
             pages = numbering.number(block.ids)
-            weights = block.weights
+            weights = block.amounts.get("weight")
             if weights is not None:
                 weights = first_weights.keep(pages, weights, numbering.count)
-            if sizes is not None and block.sizes is not None:
+            if sizes is not None:
                 sizes = grown(sizes, numbering.count + 1)
-                sizes[pages] = first_sizes.keep(pages, block.sizes, numbering.count)
+                sizes[pages] = first_sizes.keep(pages, block.amounts["size"], numbering.count)
             predictions = dict(zip(columns, block.predictions, strict=True))
-            yield from _split(time, pages, weights, predictions, numbering, sizes)
+            for start in range(0, len(pages), CHUNK):
+                part = slice(start, start + CHUNK)
+                yield Chunk(
+                    time + start,
+                    pages[part],
+                    _ONES[: len(pages[part])] if weights is None else weights[part],
+                    numbering.count,
+                    numbering.labels,
+                    {name: values[part] for name, values in predictions.items()},
+                    sizes,
+                )
             time += len(pages)
         if time == 1:
             raise self.source.error("it holds no requests")
@@ -124,14 +143,13 @@ class Reader(ABC):
             self.source.warn(f"no id comes twice in {count:,} requests; see --id-column")
 
     def _check(self, block: RawRequests, columns: Sequence[str]) -> None:
-        if (sizes := block.sizes) is not None:
-            for i in np.flatnonzero((sizes < 0) | (sizes > LARGEST) | (sizes != np.rint(sizes)))[
-                :1
-            ]:
+        if (sizes := block.amounts.get("size")) is not None:
+            sound = (sizes >= 0) & (sizes <= LARGEST) & (sizes == np.rint(sizes))
+            for i in np.flatnonzero(~sound)[:1]:
                 cause = f"the size is {sizes[i]:g}; {size_fault(sizes[i])}"
                 raise self.source.error(cause, block.place(int(i)))
-        if block.weights is not None:
-            weights, most = block.weights, _HEAVIEST_SIZED if self.sized else _HEAVIEST
+        if (weights := block.amounts.get("weight")) is not None:
+            most = _HEAVIEST_SIZED if self.sized else _HEAVIEST
             sound = (weights == 0) | ((weights >= 1 / most) & (weights <= most))
             for i in np.flatnonzero(~sound)[:1]:
                 cause = f"the weight is {weights[i]:g}; {weight_fault(weights[i], self.sized)}"
@@ -140,27 +158,6 @@ class Reader(ABC):
             for i in np.flatnonzero(np.isnan(values))[:1]:
                 cause = f"the prediction in column {name} is NaN; write inf or -1 for never"
                 raise self.source.error(cause, block.place(int(i)))
-
-
-def _split(
-    time: int,
-    pages: Array,
-    weights: Array | None,
-    columns: dict[str, Array],
-    numbering: Numbering,
-    sizes: Array | None,
-) -> Iterator[Chunk]:
-    for start in range(0, len(pages), CHUNK):
-        part = slice(start, start + CHUNK)
-        yield Chunk(
-            time + start,
-            pages[part],
-            _ONES[: len(pages[part])] if weights is None else weights[part],
-            numbering.count,
-            numbering.labels,
-            {name: values[part] for name, values in columns.items()},
-            sizes,
-        )
 
 
 class _Firsts:

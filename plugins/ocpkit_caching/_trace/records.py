@@ -1,14 +1,14 @@
 """Traces whose requests come as named fields, a batch at a time."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ocpkit.files import Source, folded
+from ocpkit.files import folded
 from ocpkit_caching._kernels.arrays import Array
-from ocpkit_caching._trace.columns import Guess, plausible_ids, size_column
+from ocpkit_caching._trace.columns import Guess, last_part, plausible_ids, size_column
 from ocpkit_caching._trace.numbering import Numbering, ObjectIds
 from ocpkit_caching._trace.reader import Choice, RawRequests, Reader, Wanted
 
@@ -39,11 +39,8 @@ class Records(Reader):
             raise self.source.error("it holds no requests")
         self._names = names
         self._labels = names or [str(column + 1) for column in range(len(sample[0]))]
-        self.weighted = wanted.weight is not None
-        self._weight = [self._find(wanted.weight, "weight")] if self.weighted else []
-        self.sized, self.size_column = wanted.size is not None, size_column(names)
-        self._size = [self._find(wanted.size, "size")] if self.sized else []
-        self.weighs_sizes = self.sized and self._size == self._weight
+        self._amounts = {what: self._find(own, what) for what, own in wanted.amounts().items()}
+        self.size_column = size_column(names)
         if (chosen := known_ids if wanted.id is None else wanted.id) is not None:
             self._id = self._find(chosen, "id")
         else:
@@ -51,19 +48,21 @@ class Records(Reader):
         self.description = kind
         if len(self._labels) > 1:
             self.description += f", id from column {self._labels[self._id]}"
-        for column in self._weight:
-            self.description += f", weight from column {self._labels[column]}"
-        for column in self._size:
-            self.description += f", size from column {self._labels[column]}"
+        for what, column in self._amounts.items():
+            self.description += f", {what} from column {self._labels[column]}"
 
     @abstractmethod
     def _batches(self, columns: Sequence[int]) -> Iterator[Batch]: ...
+
+    def _refuse_if_uneven(self, columns: Iterable[Values]) -> None:
+        if len({len(column) for column in columns}) > 1:
+            raise self.source.error("its columns differ in length")
 
     def _flag(self, what: str) -> str:
         return f"--{what}-column"
 
     def _guessed(self, sample: Sequence[Sequence[object]]) -> int:
-        found = plausible_ids(self._names, len(self._labels), self._weight + self._size)
+        found = plausible_ids(self._names, len(self._labels), self._amounts.values())
         if len(found) != 1:
             listing = ", ".join(self._labels[:30])
             raise self.source.error(f"choose the ids with {self._flag('id')}, from {listing}")
@@ -77,7 +76,7 @@ class Records(Reader):
         for known, key in (
             (names, str(choice)),
             (list(map(folded, names)), folded(choice)),
-            ([folded(name.split(".")[-1]) for name in names], folded(choice)),
+            (list(map(last_part, names)), folded(choice)),
             (numbers, str(choice)),
         ):
             if known.count(key) == 1:
@@ -94,22 +93,16 @@ class Records(Reader):
 
     def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
         predicted = [self._find(name, "prediction") for name in columns]
-        kinds = (
-            ["weight"] * len(self._weight)
-            + ["size"] * len(self._size)
-            + ["prediction"] * len(predicted)
-        )
-        for (ids, *others), place in self._batches(
-            [self._id, *self._weight, *self._size, *predicted]
-        ):
-            numbers = [
-                self._numbers(values[:limit], kind, place)
-                for values, kind in zip(others, kinds, strict=True)
-            ]
-            weights = numbers.pop(0) if self._weight else None
-            sizes = numbers.pop(0) if self._size else None
-            yield RawRequests(self._ids(ids[:limit], place), weights, numbers, place, sizes)
-            if (limit := limit - len(ids)) <= 0:
+        wanted = [self._id, *self._amounts.values(), *predicted]
+        for batch, place in self._batches(wanted):
+            values = {column: own[:limit] for column, own in zip(wanted, batch, strict=True)}
+            amounts = {
+                what: self._numbers(values[column], what, place)
+                for what, column in self._amounts.items()
+            }
+            predictions = [self._numbers(values[c], "prediction", place) for c in predicted]
+            yield RawRequests(self._ids(values[self._id], place), place, amounts, predictions)
+            if (limit := limit - len(batch[0])) <= 0:
                 return
 
     def _ids(self, values: Values, place: Callable[[int], int | str]) -> Values:
@@ -149,8 +142,3 @@ def id_fault(label: object) -> str | None:
 
 def numbered(what: str, done: int) -> Callable[[int], str]:
     return lambda i: f"{what} {done + i + 1}"
-
-
-def raise_if_uneven(source: Source, columns: Sequence[Values]) -> None:
-    if len({len(column) for column in columns}) > 1:
-        raise source.error("its columns differ in length")

@@ -24,7 +24,7 @@ def looks_like_a_log(text: str) -> bool:
 
 class ServerLog(Records):
     def __init__(self, source: Source, wanted: Wanted) -> None:
-        super().__init__(source)
+        super().__init__(source, wanted)
         wanted = Wanted(*(_OTHER_SPELLINGS.get(choice, choice) for choice in wanted))
         self._settle("web server log", _NAMES, [_NAMES], wanted, known_ids="path")
 

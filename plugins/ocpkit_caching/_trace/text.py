@@ -18,16 +18,15 @@ from ocpkit_caching._trace.columns import (
     size_column,
 )
 from ocpkit_caching._trace.numbering import Numbering, TextIds
+from ocpkit_caching._trace.ranges import joined_ranges
 from ocpkit_caching._trace.reader import RawRequests, Reader, Wanted
 
-_OTHER_WEIGHT = "choose another column with --weight-column"
-_OTHER_SIZE = "choose another column with --size-column"
+_OTHER_COLUMN = "choose another column with --{}-column"
 
 
 class Text(Reader):
     def __init__(self, source: Source, wanted: Wanted) -> None:
-        super().__init__(source)
-        id_column, weight_column, sizes = wanted
+        super().__init__(source, wanted)
         chosen = [choice for choice in wanted if isinstance(choice, str) and not choice.isdigit()]
         bare = not source.delimited and is_bare_twitter(source.peek_text() or "")
         names = [*ID_NAMES, *OTHER_NAMES, *chosen]
@@ -35,36 +34,28 @@ class Text(Reader):
         self._first = table = self._open()
         self._unread: Table | None = table
         numeric = all(row[0].isdigit() or row[0] == "*" for row in table.sample)
-        self._has_checkpoints = id_column is None and table.width == 1 and numeric
-        self.weighted = weight_column is not None
-        self._weight = (
-            None if weight_column is None else table.column(weight_column, "--weight-column")
-        )
-        self._size = None if sizes is None else table.column(sizes, "--size-column")
-        self.sized = self._size is not None
-        self.weighs_sizes = self.sized and self._size == self._weight
+        self._has_checkpoints = wanted.id is None and table.width == 1 and numeric
+        for what, choice in wanted.amounts().items():
+            self._amounts[what] = table.column(choice, f"--{what}-column")
         spaced = table.description.startswith(("space", "tab"))
         layout = known_layout(table.sample, table.width, named=bool(table.names), spaced=spaced)
         self.size_column = size_column(table.names, layout[0] if layout else "")
-        if id_column is not None:
-            self._ids = [table.column(id_column, "--id-column")]
+        if wanted.id is not None:
+            self._ids = [table.column(wanted.id, "--id-column")]
         else:
             self._ids = layout[1] if layout else [self._only_plausible(table)]
         parts = [layout[0]] if layout else []
         parts.append(table.description)
         if table.width > 1:
             parts.append(f"id from column {' + '.join(map(table.label, self._ids))}")
-        if self._weight is not None:
-            parts.append(f"weight from column {table.label(self._weight)}")
-        if self._size is not None:
-            parts.append(f"size from column {table.label(self._size)}")
+        for what, column in self._amounts.items():
+            parts.append(f"{what} from column {table.label(column)}")
         self.description = ", ".join(parts)
 
     def _only_plausible(self, table: Table) -> int:
-        taken = [column for column in (self._weight, self._size) if column is not None]
-        found = plausible_ids(table.names, table.width, taken)
+        found = plausible_ids(table.names, table.width, self._amounts.values())
         if not found:
-            what = "sizes" if self._weight is None else "weights"
+            what = "weights" if self.weighted else "sizes"
             raise self.source.error(f"its only column cannot hold both the ids and the {what}")
         if len(found) > 1:
             whole_lines = "" if table.names else ", or --delimiter none if each line is one id"
@@ -88,23 +79,19 @@ class Text(Reader):
     def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
         table, self._unread = self._unread or self._open(), None
         predicted = [table.column(name, "the predictor") for name in columns]
-        weight = [] if self._weight is None else [self._weight]
-        size = [] if self._size is None else [self._size]
-        wanted = [*self._ids, *weight, *size, *predicted]
+        wanted = [*self._ids, *self._amounts.values(), *predicted]
         for block in self._without_checkpoints(table.columns(wanted)):
             cells = {c: _first(part, limit) for c, part in zip(wanted, block, strict=True)}
             ids = cells[self._ids[-1]]
             for row in np.flatnonzero(ids.starts == ids.ends)[:1]:
                 raise self.source.error("the id is empty", int(ids.lines[row]))
-            weights = [table.numbers(cells[c], c, "weight", _OTHER_WEIGHT) for c in weight]
-            sizes = [table.numbers(cells[c], c, "size", _OTHER_SIZE) for c in size]
-            yield RawRequests(
-                _joined([cells[column] for column in self._ids]),
-                weights[0] if weights else None,
-                [table.numbers(cells[column], column, "prediction") for column in predicted],
-                ids.lines.item,
-                sizes[0] if sizes else None,
-            )
+            amounts = {
+                what: table.numbers(cells[c], c, what, _OTHER_COLUMN.format(what))
+                for what, c in self._amounts.items()
+            }
+            predictions = [table.numbers(cells[c], c, "prediction") for c in predicted]
+            joined = _joined([cells[column] for column in self._ids])
+            yield RawRequests(joined, ids.lines.item, amounts, predictions)
             limit -= len(ids.lines)
             if limit == 0:
                 return
@@ -140,7 +127,7 @@ def _joined(parts: Sequence[Cells]) -> Cells:
     starts = np.column_stack([p.starts + o for p, o in zip(parts, offsets, strict=False)]).ravel()
     lengths = np.column_stack([part.ends - part.starts + 1 for part in parts]).ravel()
     ends = np.cumsum(lengths)
-    text = data[np.arange(ends[-1]) + np.repeat(starts - (ends - lengths), lengths)]
+    text = data[joined_ranges(starts, lengths)]
     text[ends - 1] = ord(":")
     text.flags.writeable = False  # The kernel is compiled for read-only text.
     count = len(parts)
