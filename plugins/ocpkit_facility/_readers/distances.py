@@ -114,8 +114,8 @@ def _are_numbers(rows: Sequence[list[str]]) -> bool:
 def _read(source: Source) -> tuple[list[str] | None, list[str] | None, Array]:
     """Give the names of the rows and of the columns, if any, and the numbers. A gap is NaN."""
     table = source.table(ragged=True, is_data=lambda cells: True)
-    rows = [(1, table.names)] * bool(table.names) + list(table.rows())
-    numbered = [(line, cells) for line, cells in rows if cells]
+    header = [(1, table.names)] if table.names else []
+    numbered = [*header, *table.rows()]
     heads, labelled, top = _shape_of([cells for _, cells in numbered], named=bool(table.names))
     if not (body := numbered[top:]):
         raise source.error("it has a header and no data")

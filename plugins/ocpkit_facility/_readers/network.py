@@ -142,6 +142,13 @@ def as_floats(data: object) -> Array:
         return np.zeros(0)
 
 
+def check_count(source: Source, what: str, declared: int, found: int, hint: str = "") -> None:
+    """Refuse a file that has more or fewer of `what`, such as "edges", than it declares."""
+    if declared != found:
+        cause = f"it declares {declared:,} {what} and has {found:,}; is it truncated?"
+        raise source.error(f"{cause} {hint}".rstrip())
+
+
 def read_amount(source: Source, value: object, what: str, place: int | str | None) -> float:
     """Check a length or a cost, which may come as text. `what` and `place` go into the error."""
     if value is None or (isinstance(value, str) and not value.strip()):

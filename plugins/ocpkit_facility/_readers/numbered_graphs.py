@@ -8,7 +8,7 @@ import numpy as np
 from ocpkit.files import Source, matrix_market
 from ocpkit_facility._readers.distances import from_table
 from ocpkit_facility._readers.graphs import UNIT_LENGTHS, Edge, from_parts
-from ocpkit_facility._readers.network import Network
+from ocpkit_facility._readers.network import Network, check_count
 
 _WHOLE = re.compile("[0-9]{1,18}")
 _PROBLEM = re.compile(r"p\s+(?:sp|edges?|col|tw|ds)\s+([0-9]{1,18})\s+([0-9]{1,18})")
@@ -37,11 +37,8 @@ def _graph(
 
 
 def _edges(source: Source, rows: Sequence[tuple[int, list[str]]], declared: int) -> list[Edge]:
-    if len(rows) != declared:
-        raise source.error(
-            f"it declares {declared:,} edges and has {len(rows):,}; is it truncated? If its first "
-            "line is an edge, pass --layout edges"
-        )
+    hint = "If its first line is an edge, pass --layout edges"
+    check_count(source, "edges", declared, len(rows), hint)
     for line, cells in rows:
         if len(cells) not in (2, 3):
             raise source.error("expected two nodes and a length", line)

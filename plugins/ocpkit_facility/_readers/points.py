@@ -76,6 +76,10 @@ def axes_among(source: Source, names: Sequence[object]) -> Axes | None:
     return found[0] if found else None
 
 
+def is_one_of(name: object, names: Sequence[str]) -> bool:
+    return folded(name) in map(folded, names)
+
+
 def id_among(names: Sequence[object]) -> int | None:
     """Find the column that names the points: id, name and the like, or else one such as depot."""
     own = list(map(folded, names))
@@ -216,7 +220,7 @@ def points_in_memory(source: Source, options: ReadOptions) -> Network:
     pairs = data.iloc[:, [axes.y, axes.x] if axes.on_earth else [axes.x, axes.y]]
     places = array_of_places(source, pairs, on_earth=axes.on_earth)
     own = id_among(names)
-    is_named = own is not None and folded(names[own]) in map(folded, ID_NAMES)
+    is_named = own is not None and is_one_of(names[own], ID_NAMES)
     given = () if (order := order_among(names)) is None else data.iloc[:, order].tolist()
     labels: Sequence[Hashable] = (data.iloc[:, own] if is_named else data.index).tolist()
     if len(set(labels)) < len(labels):

@@ -9,7 +9,7 @@ from ocpkit import InputError
 from ocpkit.files import Source, amount_fault, folded
 from ocpkit_facility._readers.lists import SITE_NAMES, items, label_column, nodes_of
 from ocpkit_facility._readers.network import LARGEST, Network, read_amount
-from ocpkit_facility._readers.points import COST_NAMES
+from ocpkit_facility._readers.points import COST_NAMES, is_one_of
 from ocpkit_facility._space.metrics import Array
 from ocpkit_facility._space.space import Space
 
@@ -121,9 +121,7 @@ def chosen_among(network: Network, located: Network, source: Source) -> Chosen |
     Give None if any has no match. The list is then a set of points of its own.
     """
     labels, chosen = nodes_of(network), {}
-    priced = any(
-        folded(key) in map(folded, COST_NAMES) for own in located.attributes for key in own
-    )
+    priced = any(is_one_of(key, COST_NAMES) for own in located.attributes for key in own)
     costs = _attribute(source, located, COST_NAMES, "--opening-cost") if priced else {}
     for point, label in enumerate(located.labels):
         own = labels.find(label)

@@ -8,7 +8,7 @@ import attrs
 from ocpkit import InputError
 from ocpkit.files import Source
 from ocpkit_facility._readers.graphs import Edge, from_parts
-from ocpkit_facility._readers.network import Network
+from ocpkit_facility._readers.network import Network, check_count
 from ocpkit_facility._readers.points import checked_place
 
 _COLUMNS = ("capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type")
@@ -31,10 +31,7 @@ def read_tntp(source: Source, length: str | None) -> Network:
                 raise source.error("the link has too few or too many fields", number)
             data = dict(zip(_COLUMNS, cells[2:], strict=False))
             edges.append((cells[0], cells[1], {**data, "#line": number}))
-    if (declared := stated.get("NUMBER OF LINKS", len(edges))) != len(edges):
-        raise source.error(
-            f"it declares {declared:,} links and has {len(edges):,}; is it truncated?"
-        )
+    check_count(source, "links", stated.get("NUMBER OF LINKS", len(edges)), len(edges))
     ends = sorted({str(end) for edge in edges for end in edge[:2]}, key=lambda e: (len(e), e))
     network = from_parts(source, [(end, {}) for end in ends], edges, length, "TNTP", directed=True)
     first = stated.get("FIRST THRU NODE", 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ocpkit.files import Source
 from ocpkit_facility._readers.distances import from_table
-from ocpkit_facility._readers.network import LARGEST, Network
+from ocpkit_facility._readers.network import LARGEST, Network, check_count
 from ocpkit_facility._space.metrics import ATT, CEIL, EUC, GEO, MAN, MAX, Array, Coordinates, Metric
 
 _Section = list[tuple[int, list[str]]]
@@ -59,8 +59,7 @@ def read_tsplib(source: Source, length: str | None) -> Network:
 
 
 def _coordinates(source: Source, rows: _Section, count: int, axes: int) -> tuple[list[str], Array]:
-    if len(rows) != count:
-        raise source.error(f"it declares {count:,} nodes and has {len(rows):,}; is it truncated?")
+    check_count(source, "nodes", count, len(rows))
     places: dict[str, list[float]] = {}
     for line, (label, *cells) in rows:
         label = label.lstrip("0") or "0"

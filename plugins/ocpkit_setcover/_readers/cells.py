@@ -1,9 +1,11 @@
-"""Cells that list several names."""
+"""What a cell holds: nothing, a known name, or a list of several names."""
 
 import re
 from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
+
+from ocpkit.files import folded
 
 _BRACKETED = re.compile(
     r"(?:(?:np\.)?array\(|(?:frozen)?set\()?[\[{(](.*?)[\]})](?:, dtype.*)?\)?", re.S
@@ -15,6 +17,10 @@ _NUMPY = re.compile(r"np\.\w+\(([^()]*+)\)")
 def is_missing(cell: object) -> bool:
     """Whether a cell is empty: None, no text, or pandas' NaN or NA."""
     return cell is None or (isinstance(cell, str) and not cell) or repr(cell) in ("nan", "<NA>")
+
+
+def is_one_of(cell: object, names: Iterable[str]) -> bool:
+    return folded(cell) in map(folded, names)
 
 
 def is_list(cell: object) -> bool:

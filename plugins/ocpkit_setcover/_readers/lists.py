@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Hashable, Iterable
 
-from ocpkit.files import Source, Table, amount_fault
-from ocpkit_setcover._readers.set_system import COST, ELEMENT, SET, SetCosts
+from ocpkit.files import Source, Table
+from ocpkit_setcover._readers.set_system import COST, ELEMENT, SET, SetCosts, check_cost
 
 _SET = (*SET, "sets", "suggestion", "set 1")
 
@@ -27,9 +27,8 @@ def read_costs(source: Source) -> SetCosts:
     own = _first(table, _SET, 1 - priced)
     costs: dict[Hashable, float] = {}
     for line, cells in table.rows():
-        cost = table.number(cells[priced] if priced < len(cells) else "", priced, line, "the cost")
-        if fault := amount_fault(cost):
-            raise source.error(f"the cost is {cost:g}; {fault}", line)
+        cost = table.number(cells[priced], priced, line, "the cost")
+        check_cost(source, cost, line)
         if costs.setdefault(cells[own], cost) != cost:
             raise source.error(f"set {cells[own]} has a second, different cost", line)
     return costs

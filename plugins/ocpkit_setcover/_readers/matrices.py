@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from ocpkit.files import folded
+from ocpkit_setcover._readers.cells import is_one_of
 from ocpkit_setcover._readers.set_system import COST, ELEMENT, SET, SETS, Builder, Place, SetSystem
 
 _ONES = {"1", "true", "yes", "x"}
@@ -35,19 +35,15 @@ def _bit(cell: object) -> bool | None:
     return match[1] == "1" if match else None
 
 
-def _is_one_of(cell: object, names: Sequence[str]) -> bool:
-    return folded(cell) in map(folded, names)
-
-
 def _shape(rows: Sequence[Sequence[object]], *, named: bool = False) -> _Shape:
-    first, body = rows[0], [row for row in rows[1:_SAMPLE] if not _is_one_of(row[0], COST)]
+    first, body = rows[0], [row for row in rows[1:_SAMPLE] if not is_one_of(row[0], COST)]
     named = named or any(_bit(cell) is None for cell in first[1:]) or first[0] == ""
     if named and body and all(len(row) == len(first) + 1 and row[-1] != "" for row in body):
         first = ["", *first]  # R writes no name above the rows' names.
     body = body if named else [first, *body]
     labelled = any(_bit(row[0]) is None for row in body)
-    labelled |= named and (first[0] == "" or _is_one_of(first[0], ELEMENT + SET))
-    cost = next((c for c, cell in enumerate(first) if named and _is_one_of(cell, COST)), None)
+    labelled |= named and (first[0] == "" or is_one_of(first[0], ELEMENT + SET))
+    cost = next((c for c, cell in enumerate(first) if named and is_one_of(cell, COST)), None)
     return _Shape(first if named else None, labelled and cost != 0, cost)
 
 
@@ -61,9 +57,9 @@ def looks_binary(rows: Sequence[Sequence[object]], *, named: bool = False) -> bo
     if len(rows := rows[_count_titles(rows) : _SAMPLE]) < 2:
         return False
     names, labelled, cost = _shape(rows, named=named)
-    if any(_is_one_of(name, SET + SETS) for name in (names or ())[labelled:]):
+    if any(is_one_of(name, SET + SETS) for name in (names or ())[labelled:]):
         return False
-    body = [row for row in rows[names is not None :] if not _is_one_of(row[0], COST)]
+    body = [row for row in rows[names is not None :] if not is_one_of(row[0], COST)]
     cells = [[c for i, c in enumerate(row) if i >= labelled and i != cost] for row in body]
     bits = [[_bit(cell) for cell in row] for row in cells]
     if not bits or any(None in row for row in bits) or not any(map(any, bits)):
@@ -93,7 +89,7 @@ def read_bits(
     """Read a 0/1 matrix. Its rows are sets if `by_sets` or its header says so, or else elements."""
     source = builder.source
     names, labelled, cost = _shape([cells for _, cells in rows[:_SAMPLE]], named=named)
-    by_sets = by_sets or cost is not None or bool(names and labelled and _is_one_of(names[0], SET))
+    by_sets = by_sets or cost is not None or bool(names and labelled and is_one_of(names[0], SET))
     heads = list(names or ["", *map(str, range(1, len(rows[0][1]) + 1 - labelled))][not labelled :])
     while heads[-1] == "" or (names is None and rows[0][1][len(heads) - 1] == ""):
         heads.pop()
@@ -112,7 +108,7 @@ def read_bits(
     for label, (place, cells) in zip(labels, body, strict=True):
         if len(cells) < len(heads) or any(cell != "" for cell in cells[len(heads) :]):
             raise source.error(f"expected {len(heads)} cells but found {len(cells)}", place)
-        if labelled and not by_sets and _is_one_of(label, COST):
+        if labelled and not by_sets and is_one_of(label, COST):
             for c, name in columns.items():
                 builder.price(name, source.number(str(cells[c]), "the cost", place), place)
             continue

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ocpkit.files import Source, folded, words_of
-from ocpkit_setcover._readers.cells import is_list, is_missing
+from ocpkit_setcover._readers.cells import is_list, is_missing, is_one_of
 from ocpkit_setcover._readers.set_system import COST, ELEMENT, ELEMENTS, SET, SETS
 
 _Sample = Sequence[Sequence[object]]
@@ -41,7 +41,7 @@ def roles_of(source: Source, names: Sequence[str], rows: _Sample, layout: str | 
     """Work out the columns' roles from the header's `names` and a sample of the rows."""
 
     def find(wanted: Collection[str]) -> list[int]:
-        return [c for c, name in enumerate(names) if folded(name) in map(folded, wanted)]
+        return [c for c, name in enumerate(names) if is_one_of(name, wanted)]
 
     costs = find(COST) or [c for c, n in enumerate(names) if {"cost", "price"} & {*words_of(n)}]
     if len(costs) > 1 and len(costs := find(["cost"]) or costs) > 1:

@@ -25,6 +25,11 @@ class SetSystem(NamedTuple):
     read_as: str
 
 
+def check_cost(source: Source, cost: float, place: Place) -> None:
+    if fault := amount_fault(cost):
+        raise source.error(f"the cost is {cost:g}; {fault}", place)
+
+
 class Builder:
     """Collects the sets of each element. Elements arrive in the order of their first mention."""
 
@@ -63,8 +68,7 @@ class Builder:
 
     def price(self, name: Hashable, cost: float, place: Place) -> None:
         """Record a set's cost as the instance states it. It may be repeated, but not changed."""
-        if fault := amount_fault(cost):
-            raise self.source.error(f"the cost is {cost:g}; {fault}", place)
+        check_cost(self.source, cost, place)
         if (known := self._costs.setdefault(name, cost)) != cost:
             raise self.source.error(f"set {name} costs {cost:g} here and {known:g} above", place)
 
