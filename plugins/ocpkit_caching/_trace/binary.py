@@ -21,22 +21,30 @@ _NEVER = 2**63 - 1
 
 
 def is_oracle_general(source: Source) -> bool:
-    """The format has no magic number. Tell it from text, and stop at any other binary file."""
+    """Return True for oracleGeneral and False for text, and raise for any other binary file.
+
+    The format has no magic number, so this goes by the file's name and its first records.
+    """
     head = source.peek()
     named = "oraclegeneral" in os.path.basename(source.name).lower()
-    # UTF-16 never has four zero bytes together, and a first time may look like its mark.
-    text = None if b"\0\0\0\0" in head[:4096] and _is_sound(head) else source.peek_text()
+    # The first timestamp may look like a byte-order mark. Four zero bytes in a row rule out UTF-16.
+    is_binary = b"\0\0\0\0" in head[:4096] and _has_plausible_records(head)
+    text = None if is_binary else source.peek_text()
     if text is not None:
         controls = len(re.findall("[\1-\x08\x0e-\x19\x1c-\x1f]", text[:4096]))
         if controls * 12 <= len(text[:4096]) and not (named and "\n" not in text):
             return False
-    if named or _is_sound(head):
+    if named or _has_plausible_records(head):
         return True
     raise _unknown_binary(source, head)
 
 
-def _is_sound(head: bytes) -> bool:
-    """Bare ids also fall into records of 24 bytes, but times and next accesses have an order."""
+def _has_plausible_records(head: bytes) -> bool:
+    """Whether the bytes make sense as oracleGeneral records.
+
+    Any bytes can be cut into records of 24. In true ones the times mostly rise, and the next
+    accesses mostly lie ahead and differ from one another.
+    """
     records = np.frombuffer(head, _ORACLE_GENERAL, len(head) // _ORACLE_GENERAL.itemsize)
     following, times = records["next_access"], records["time"]
     places = np.flatnonzero((following != -1) & (following != _NEVER))
@@ -51,12 +59,13 @@ def _is_sound(head: bytes) -> bool:
 
 
 def _unknown_binary(source: Source, head: bytes) -> InputError:
-    def spread(layout: str) -> int:
+    def largest_id(layout: str) -> int:
         ids = np.frombuffer(head, _BARE[layout], len(head) // np.dtype(_BARE[layout]).itemsize)
+        # If every second number is 0, these are the halves of 64-bit ids.
         halves = layout.startswith("u32") and not (ids[::2].any() and ids[1::2].any())
         return 2**64 if halves else int(ids.max(initial=0))
 
-    likeliest, *others = sorted(_BARE, key=spread)
+    likeliest, *others = sorted(_BARE, key=largest_id)
     return source.error(
         "it is neither text nor plainly an oracleGeneral trace. For bare binary ids pass "
         f"--layout {likeliest}, which gives the smallest numbers, or else {', '.join(others)} or "

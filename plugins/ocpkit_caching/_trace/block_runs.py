@@ -16,7 +16,7 @@ _LONGEST_RUN = 1 << 20
 
 
 def looks_like_block_runs(source: Source, text: str) -> bool:
-    """The last field numbers the lines."""
+    """Whether each line has four numbers, of which the last counts up unless the file is .lis."""
     lines = [line.strip() for line in text[:20_000].split("\n")[:100]]
     rows = [_LINE.fullmatch(line) for line in lines if line[:1] not in ("", "#")]
     numbers = [int(row[3]) for row in rows if row]
@@ -51,14 +51,14 @@ class BlockRuns(Reader):
             runs.append((int(match[1]), min(length, limit - waiting)))
             waiting += runs[-1][1]
             if waiting >= min(CHUNK, limit):
-                yield _spelled_out(runs)
+                yield _expanded(runs)
                 runs, waiting, limit = [], 0, limit - waiting
                 if not limit:
                     return
         if runs:
-            yield _spelled_out(runs)
+            yield _expanded(runs)
 
 
-def _spelled_out(runs: list[tuple[int, int]]) -> RawRequests:
+def _expanded(runs: list[tuple[int, int]]) -> RawRequests:
     starts, lengths = np.array(runs).T
     return RawRequests(joined_ranges(starts, lengths), str, {}, [])

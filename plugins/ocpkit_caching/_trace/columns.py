@@ -1,6 +1,7 @@
 """Which column holds the ids: by a known layout, by name, or by elimination.
 
-What is not known is a guess, which the data then has to bear out.
+Unless the layout is known, the choice is a `Guess`. It is checked against the first rows, and
+refused later if none of its ids comes twice.
 """
 
 import re
@@ -34,7 +35,7 @@ _RECORD = re.compile(r"[\[{].*[:,].*[\]}]|(?=.*\d\d:\d\d:\d\d).*\S\s+\S+\s+\S.*"
 
 
 def is_bare_twitter(text: str) -> bool:
-    """Twitter's traces quote nothing, and a key may hold a quote or a comma."""
+    """Whether this is a Twitter trace. Those quote nothing, though a key may hold " or a comma."""
     lines = [line for line in text[:20_000].split("\n")[:50] if line]
     return bool(lines) and all(map(_TWITTER_LINE.fullmatch, lines[:-1] or lines))
 
@@ -71,7 +72,7 @@ def plausible_ids(names: Sequence[str] | None, width: int, taken: Collection[int
         return free
     ids = set(map(folded, ID_NAMES))
     if named := [c for c in free if {folded(names[c]), last_part(names[c])} & ids]:
-        # `user_id` beside `item` may be the one that is meant.
+        # A column such as `user_id` could hold the ids too, even beside one named `item`.
         return [c for c in free if c in named or re.search(r"[\W_]id$|[a-z]I[dD]$", names[c], re.A)]
     return [column for column in free if not _is_other(names[column])] or free
 
@@ -87,10 +88,15 @@ def _is_other(name: str) -> bool:
 
 
 class Guess(NamedTuple):
-    """A column that was taken for the ids unasked, and another whose cells repeat, if any."""
+    """A column of ids that the user did not choose.
+
+    Attributes:
+        column: Its label, for messages.
+        alternative: The label of another column that could hold ids and has repeats, if any.
+    """
 
     column: str
-    rival: str | None
+    alternative: str | None
 
     @classmethod
     def of(
@@ -101,7 +107,7 @@ class Guess(NamedTuple):
         names: Sequence[str] | None,
         sample: Sequence[Sequence[object]],
     ) -> "Guess":
-        """Check the guess against the first rows."""
+        """Make the guess, or refuse it if the column's first cells look like whole records."""
 
         def cells(column: int) -> list[str]:
             return [str(row[column]) for row in sample if column < len(row)]

@@ -40,7 +40,7 @@ def _detected(source: Source, wanted: Wanted) -> str:
     text = source.peek_text() or ""
     if looks_like_json(text):
         return "json"
-    # Whoever counts columns between blanks has read the file as a table.
+    # A user who chooses a column by its number means the file to be read as a table.
     if not any(str(choice).isdigit() for choice in wanted):
         if looks_like_a_log(text):
             return "log"

@@ -13,14 +13,14 @@ from ocpkit_caching._trace.records import Batch, Records, Values, numbered
 
 
 class InMemory(Records):
-    spells_ids = False
+    ids_as_text = False
 
     def __init__(self, source: Source, wanted: Wanted) -> None:
         super().__init__(source, wanted)
         names, self._columns = self._split(source.data, as_rows=wanted != Wanted())
         self._refuse_if_uneven(self._columns)
         sample = list(zip(*(column[:1] for column in self._columns), strict=True))
-        self._settle("data in memory", names, sample, wanted)
+        self._choose_columns("data in memory", names, sample, wanted)
 
     def _split(self, data: Any, *, as_rows: bool) -> tuple[list[str] | None, list[Values]]:
         if isinstance(data, Mapping) or hasattr(data, "columns"):

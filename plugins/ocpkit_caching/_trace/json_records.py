@@ -33,7 +33,8 @@ class Json(Records):
         if 0 < len(names) < len(self._keys):
             raise source.error("some of its requests are objects, and some are not")
         sample = [[row.get(key) for key in self._keys] for row in rows]
-        self._settle("JSON Lines" if self._by_lines else "JSON", names or None, sample, wanted)
+        kind = "JSON Lines" if self._by_lines else "JSON"
+        self._choose_columns(kind, names or None, sample, wanted)
 
     def _has_a_value_a_line(self) -> bool:
         lines = (line.strip() for line in (self.source.peek_text() or "").split("\n"))

@@ -26,7 +26,7 @@ class Numbering(ABC):
         """Return the page of each id, giving new ids the next numbers."""
 
     @abstractmethod
-    def _spell(self, first: int) -> Sequence[Hashable]:
+    def _labels_from(self, first: int) -> Sequence[Hashable]:
         """Give the ids of the pages from `first` on."""
 
     def labels(self, pages: Array) -> Array:
@@ -34,7 +34,7 @@ class Numbering(ABC):
         if pages.max(initial=0) > self._labelled:
             first, last = self._labelled + 1, self.count
             self._labels = grown(self._labels, last + 1)
-            self._labels[first : last + 1] = np.fromiter(self._spell(first), dtype=object)
+            self._labels[first : last + 1] = np.fromiter(self._labels_from(first), dtype=object)
             self._labelled = last
         return self._labels[pages]
 
@@ -50,7 +50,7 @@ class ObjectIds(Numbering):
         self.count = len(pages)
         return np.array(numbers, dtype=np.int32)
 
-    def _spell(self, first: int) -> Sequence[Hashable]:
+    def _labels_from(self, first: int) -> Sequence[Hashable]:
         return list(itertools.islice(reversed(self._pages), self.count - first + 1))[::-1]
 
 
@@ -69,12 +69,12 @@ class _Hashed(Numbering):
 
 
 class IntegerIds(_Hashed):
-    """`spell` turns the 64 bits of some ids back into their labels."""
+    """Ids that fit in 64 bits. `to_labels` turns an array of them, unsigned, into their labels."""
 
-    def __init__(self, spell: Callable[[Array], Sequence[Hashable]]) -> None:
+    def __init__(self, to_labels: Callable[[Array], Sequence[Hashable]]) -> None:
         super().__init__()
         self._ids = np.zeros(1, dtype=np.uint64)
-        self._spelling = spell
+        self._to_labels = to_labels
 
     def number(self, ids: Array) -> Array:
         self._make_room(len(ids))
@@ -83,8 +83,8 @@ class IntegerIds(_Hashed):
         self.count = _number_integers(self._table, self._ids, self.count, ids.astype("u8"), pages)
         return pages
 
-    def _spell(self, first: int) -> Sequence[Hashable]:
-        return self._spelling(self._ids[first : self.count + 1])
+    def _labels_from(self, first: int) -> Sequence[Hashable]:
+        return self._to_labels(self._ids[first : self.count + 1])
 
 
 def as_text(ids: Array) -> list[str]:
@@ -109,14 +109,14 @@ class TextIds(_Hashed):
         self.count = _number_texts(self._table, known, self.count, cells, hashes, pages)
         return pages
 
-    def _spell(self, first: int) -> Sequence[Hashable]:
+    def _labels_from(self, first: int) -> Sequence[Hashable]:
         ends = self._ends[first - 1 : self.count + 1]
         text, bounds = self._text[ends[0] : ends[-1]].tobytes(), (ends - ends[0]).tolist()
         return [text[start:end].decode() for start, end in itertools.pairwise(bounds)]
 
 
 @inline
-def _home(table: Array, key: Any) -> int:
+def _first_slot(table: Array, key: Any) -> int:
     key = (key ^ (key >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
     key = (key ^ (key >> np.uint64(29))) * np.uint64(0xD6E8FEB86659FD93)
     return int(np.int64(key >> np.uint64(24))) & (len(table) - 1)
@@ -126,7 +126,7 @@ def _home(table: Array, key: Any) -> int:
 def _rehash(old: Array, new: Array) -> None:
     for i in range(len(old)):
         if old[i].page:
-            slot = _home(new, old[i].key)
+            slot = _first_slot(new, old[i].key)
             while new[slot].page:
                 slot = (slot + 1) & (len(new) - 1)
             new[slot] = old[i]
@@ -135,8 +135,8 @@ def _rehash(old: Array, new: Array) -> None:
 @kernel
 def _number_integers(table: Array, known: Array, count: int, ids: Array, pages: Array) -> int:
     for t, key in enumerate(ids):
-        prefetch(table, _home(table, ids[min(t + AHEAD, len(ids) - 1)]))
-        slot = _home(table, key)
+        prefetch(table, _first_slot(table, ids[min(t + AHEAD, len(ids) - 1)]))
+        slot = _first_slot(table, key)
         while table[slot].page and table[slot].key != key:
             slot = (slot + 1) & (len(table) - 1)
         if not table[slot].page:
@@ -172,8 +172,8 @@ def _number_texts(
             key = (key ^ np.uint64(data[i])) * np.uint64(0x100000001B3)
         hashes[t] = key
     for t, key in enumerate(hashes):
-        prefetch(table, _home(table, hashes[min(t + AHEAD, len(pages) - 1)]))
-        cell, slot = data[starts[t] : ends[t]], _home(table, key)
+        prefetch(table, _first_slot(table, hashes[min(t + AHEAD, len(pages) - 1)]))
+        cell, slot = data[starts[t] : ends[t]], _first_slot(table, key)
         while table[slot].page:
             page = table[slot].page
             if table[slot].key == key and _same(text[text_ends[page - 1] : text_ends[page]], cell):

@@ -26,7 +26,7 @@ class Parquet(Records):
             names = [n for n in self._file.schema_arrow.names if not n.startswith("__index_level")]
             first = itertools.islice(self._file.iter_batches(SAMPLE, columns=names), 1)
             columns = [column.to_pylist() for batch in first for column in batch.columns]
-        self._settle("Parquet", names, list(zip(*columns, strict=True)), wanted)
+        self._choose_columns("Parquet", names, list(zip(*columns, strict=True)), wanted)
 
     def __del__(self) -> None:
         self._stack.close()

@@ -16,12 +16,16 @@ from ocpkit_caching._trace.numbering import Numbering
 
 LARGEST = 10**15
 _HEAVIEST, _HEAVIEST_SIZED = 1e150, 1e100
-_TELLING = 5
+_SUSPECT_LENGTH = 5
+"""A trace of so many requests or more is suspect if no id in it comes twice."""
 _ONES = np.ones(CHUNK)
 
 
 def weight_fault(weight: float, sized: bool = False) -> str | None:
-    """The limits keep the squares of weights and of their inverses finite."""
+    """Say what is wrong with a weight, if anything.
+
+    The limits keep the squares of weights, and of their inverses, finite.
+    """
     most = _HEAVIEST_SIZED if sized else _HEAVIEST
     return amount_fault(weight, least=1 / most, most=most)
 
@@ -63,7 +67,7 @@ class Reader(ABC):
     size_column: str | None = None
     """A column that seems to hold sizes."""
     guess: Guess | None = None
-    """Set if the ids are one column among several, which neither user nor format has named."""
+    """Set if the column of ids was guessed among several: neither user nor format named it."""
 
     def __init__(self, source: Source, wanted: Wanted) -> None:
         self.source = source
@@ -92,7 +96,7 @@ class Reader(ABC):
         """Yield at most `limit` requests, with predictions from these columns."""
 
     def chunks(self, columns: Sequence[str], limit: int | None) -> Iterator[Chunk]:
-        numbering, first_weights, first_sizes = self._numbering(), _Firsts(), _Firsts()
+        numbering, first_weights, first_sizes = self._numbering(), _FirstValues(), _FirstValues()
         sizes = np.zeros(1, dtype=np.int64) if self.sized else None
         time = 1
         for block in self._blocks(columns, limit or 2**62):
@@ -122,7 +126,7 @@ class Reader(ABC):
         if time == 1:
             raise self.source.error("it holds no requests")
         if numbering.count == time - 1 and self.source.path is not None:
-            self._question_ids(numbering.count, whole=numbering.count != limit)
+            self._report_no_repeats(numbering.count, whole=numbering.count != limit)
         self.resized[limit] = first_sizes.changed()
         if (changed := first_weights.changed()) and not self.weighs_sizes:
             self.source.warn(
@@ -130,16 +134,19 @@ class Reader(ABC):
                 "each keeps its first"
             )
 
-    def _question_ids(self, count: int, *, whole: bool) -> None:
-        """No id has come twice. That says little about a short trace, or the start of one."""
+    def _report_no_repeats(self, count: int, *, whole: bool) -> None:
+        """Object to a trace in which no id comes twice: the ids may be in another column.
+
+        The evidence is weak if the trace is short, or if --limit kept it from being read `whole`.
+        """
         guess = self.guess
-        if guess and whole and (guess.rival or count >= _TELLING):
-            rival = f", while column {guess.rival} does" if guess.rival else ""
+        if guess and whole and (guess.alternative or count >= _SUSPECT_LENGTH):
+            other = f", while column {guess.alternative} does" if guess.alternative else ""
             raise self.source.error(
-                f"column {guess.column} never repeats{rival}, so it may hold no ids; name the "
+                f"column {guess.column} never repeats{other}, so it may hold no ids; name the "
                 "ids with --id-column"
             )
-        if count >= _TELLING and (whole or guess):
+        if count >= _SUSPECT_LENGTH and (whole or guess):
             self.source.warn(f"no id comes twice in {count:,} requests; see --id-column")
 
     def _check(self, block: RawRequests, columns: Sequence[str]) -> None:
@@ -160,7 +167,9 @@ class Reader(ABC):
                 raise self.source.error(cause, block.place(int(i)))
 
 
-class _Firsts:
+class _FirstValues:
+    """Keeps each page's first weight, or its first size, and notes if a later one differs."""
+
     def __init__(self) -> None:
         self._pages = np.zeros(1, dtype=record(weight="f8", seen="?", changed="?"))
 

@@ -17,17 +17,19 @@ SAMPLE = 300
 
 
 class Batch(NamedTuple):
+    """Some columns of consecutive requests. `place(i)` locates the i-th request, for errors."""
+
     columns: Sequence[Values]
     place: Callable[[int], int | str]
 
 
 class Records(Reader):
-    """A subclass calls `_settle` once it knows its fields."""
+    """A reader of named fields. A subclass calls `_choose_columns` once it knows their names."""
 
-    spells_ids = True
-    """Whether ids are text, as in every file."""
+    ids_as_text = True
+    """Whether ids are turned into text, as for every file. Data in memory keeps its objects."""
 
-    def _settle(
+    def _choose_columns(
         self,
         kind: str,
         names: list[str] | None,
@@ -66,7 +68,7 @@ class Records(Reader):
         if len(found) != 1:
             listing = ", ".join(self._labels[:30])
             raise self.source.error(f"choose the ids with {self._flag('id')}, from {listing}")
-        if len(self._labels) > 1 and self.spells_ids:
+        if len(self._labels) > 1 and self.ids_as_text:
             self.guess = Guess.of(self.source, found[0], self._labels, self._names, sample)
         return found[0]
 
@@ -111,16 +113,17 @@ class Records(Reader):
             for i, label in enumerate(ids):
                 if cause := id_fault(label):
                     raise self.source.error(cause, place(i))
-        return list(map(str, ids)) if self.spells_ids else ids
+        return list(map(str, ids)) if self.ids_as_text else ids
 
     def _numbers(self, values: Values, what: str, place: Callable[[int], int | str]) -> Array:
-        # NumPy would make NaN of None, and read text by other rules than a table's.
+        # NumPy converts a file's values only if all are numbers. It would turn None into NaN, and
+        # would not read text by the rules for decimal marks.
         if isinstance(values, np.ndarray):
             plain = values.dtype.kind in "biuf"
         else:
             plain = {int, float}.issuperset(map(type, values))
         try:
-            if plain or not self.spells_ids:
+            if plain or not self.ids_as_text:
                 return np.array(values, dtype=np.float64).reshape(len(values))
         except (OverflowError, TypeError, ValueError):
             pass

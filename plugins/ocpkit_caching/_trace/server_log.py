@@ -26,7 +26,7 @@ class ServerLog(Records):
     def __init__(self, source: Source, wanted: Wanted) -> None:
         super().__init__(source, wanted)
         wanted = Wanted(*(_OTHER_SPELLINGS.get(choice, choice) for choice in wanted))
-        self._settle("web server log", _NAMES, [_NAMES], wanted, known_ids="path")
+        self._choose_columns("web server log", _NAMES, [_NAMES], wanted, known_ids="path")
 
     def _batches(self, columns: Sequence[int]) -> Iterator[Batch]:
         requests = self._requests()

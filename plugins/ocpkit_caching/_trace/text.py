@@ -97,7 +97,7 @@ class Text(Reader):
                 return
 
     def _without_checkpoints(self, blocks: Iterator[list[Cells]]) -> Iterator[list[Cells]]:
-        """The LIRS traces have lines of one * among their numbers."""
+        """Drop the lines that hold only *, with which the LIRS traces mark checkpoints."""
         warned = False
         for block in blocks:
             ids = block[0]

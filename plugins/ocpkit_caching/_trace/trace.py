@@ -27,7 +27,7 @@ class _Loaded:
         following = np.empty(len(self.pages), dtype=np.int32 if len(self.pages) < 2**30 else int)
         upcoming = np.zeros(self.last.page_count + 1, dtype=following.dtype)
         for stop in range(len(self.pages), 0, -64 * CHUNK):
-            _link(self.pages, max(stop - 64 * CHUNK, 0), stop, upcoming, following)
+            _find_next_requests(self.pages, max(stop - 64 * CHUNK, 0), stop, upcoming, following)
         return following
 
     @functools.cached_property
@@ -37,7 +37,10 @@ class _Loaded:
 
 
 @kernel
-def _link(pages: Array, start: int, stop: int, upcoming: Array, following: Array) -> None:
+def _find_next_requests(
+    pages: Array, start: int, stop: int, upcoming: Array, following: Array
+) -> None:
+    """Fill following[start:stop] backward. `upcoming` has each page's next request, or 0."""
     for t in range(stop - 1, start - 1, -1):
         prefetch(upcoming, pages[max(t - 16, 0)])
         following[t] = upcoming[pages[t]] or len(pages) + t + 1
@@ -45,7 +48,7 @@ def _link(pages: Array, start: int, stop: int, upcoming: Array, following: Array
 
 
 class Trace(Sequence[object]):
-    """As a sequence it gives the ids, which is what an oracle finds in `context.future`."""
+    """The requests, in chunks or as a sequence of ids. An oracle gets it as `context.future`."""
 
     def __init__(self, reader: Reader, limit: int | None = None) -> None:
         self._reader = reader
@@ -55,7 +58,7 @@ class Trace(Sequence[object]):
         self.weighs_sizes, self.size_column = reader.weighs_sizes, reader.size_column
 
     def want(self, columns: Sequence[str]) -> None:
-        """Have chunks carry these columns."""
+        """Choose the columns of predictions that every chunk will include."""
         self._columns = list(dict.fromkeys(columns))
 
     def name_of(self, column: str) -> str | None:
@@ -127,7 +130,7 @@ class Trace(Sequence[object]):
 
     @property
     def next_requests(self) -> Array:
-        """For each request the time of its page's next.
+        """For each request, the time of the next request for the same page.
 
         A last request at time t gets the trace's length plus t, so that among pages that never
         come again Belady's rule evicts the most recent.
