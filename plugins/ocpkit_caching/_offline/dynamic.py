@@ -41,7 +41,7 @@ class Dynamic:
         self._pages = np.zeros(1, dtype=_PAGE)
         self._paths = np.zeros(predictors)
         self._switches = np.zeros((predictors, predictors))
-        self._certain = 0.0
+        self._unavoidable = 0.0
         self._dropped = 0
         self._history: list[tuple[Chunk, Array]] | None = []
 
@@ -51,10 +51,10 @@ class Dynamic:
         victims, turns = (outcomes, None) if chunk.sizes is None else in_turns(advice)
         requests = _Advised(chunk.pages, chunk.weights, chunk.sizes, outcomes, victims, turns)
         _follow(self._pages, self._paths, self._switches, self._capacity, requests)
-        certain = (outcomes[~advice.are_out] != HIT).all(axis=0)
-        # One that has just gone out may still have held the first request's page.
-        certain[0] &= advice.dropped == self._dropped or chunk.time == 1
-        self._certain += float(chunk.weights[certain].sum())
+        unavoidable = (outcomes[~advice.are_out] != HIT).all(axis=0)
+        # A predictor that was dropped just before this chunk may still hold its first page.
+        unavoidable[0] &= advice.dropped == self._dropped or chunk.time == 1
+        self._unavoidable += float(chunk.weights[unavoidable].sum())
         self._dropped = advice.dropped
         if chunk.time > _MOST_STEPS or advice.dropped or chunk.sizes is not None:
             self._history = None
@@ -62,7 +62,7 @@ class Dynamic:
             self._history.append((chunk, outcomes))
 
     def bounds(self, job: ocpkit.Job) -> Bounds:
-        known = Bounds(self._certain, float(self._paths.min()))
+        known = Bounds(self._unavoidable, float(self._paths.min()))
         known = known if known.exact else known.narrowed(job.optimum().bounds.lower)
         if known.exact or self._history is None:
             return known
@@ -77,14 +77,17 @@ class Dynamic:
         if program is None:
             return known
         # The program pays only for what some choice of predictors could avoid.
-        avoidable = Bounds(known.lower - self._certain, known.upper - self._certain)
+        avoidable = Bounds(known.lower - self._unavoidable, known.upper - self._unavoidable)
         found, _ = minimize(program, avoidable, deadline - time.monotonic())
-        return Bounds(found.lower + self._certain, found.upper + self._certain)
+        return Bounds(found.lower + self._unavoidable, found.upper + self._unavoidable)
 
 
 @inline
 def _set_holder(pages: Array, switches: Array, page: int, s: int, holds: bool) -> None:
-    """switches[a, b] is the weight of the pages that b holds and a does not."""
+    """Record that predictor s has fetched or evicted the page, and update `switches`.
+
+    switches[a, b] is the weight of the pages that b holds and a does not.
+    """
     change = pages[page].weight if holds else -pages[page].weight
     for other in range(len(switches)):
         if other != s and (pages[page].holders >> other) & 1:
@@ -96,7 +99,7 @@ def _set_holder(pages: Array, switches: Array, page: int, s: int, holds: bool) -
 
 @kernel
 def _follow(pages: Array, paths: Array, switches: Array, capacity: int, requests: _Advised) -> None:
-    """paths[s] is the least cost so far of ending with all of predictor s's cache."""
+    """Extend the shortest paths: paths[s] is the least cost so far of ending with s's cache."""
     for t, page in enumerate(requests.pages):
         prefetch_page(pages, requests.pages, t)
         pages[page].weight = requests.weights[t]
@@ -116,33 +119,38 @@ def _follow(pages: Array, paths: Array, switches: Array, capacity: int, requests
 
 
 def _program(pages: Array, weights: Array, advice: Array, most: float) -> Program | None:
-    """One binary picks a predictor at each step where a cache changes. A request that only some
-    predictors hit is paid unless, at each such step since its last, the pick held the page."""
+    """State the integer program, or give None if it would have more than `most` entries.
+
+    A *change* is a step at which some predictor misses. Binary variables pick one predictor at each
+    change. A request that only some predictors hit is paid for, unless the picked predictor held
+    its page at every change since the page's previous request.
+    """
     missed = advice != HIT
     changes = np.cumsum(missed.any(axis=0)) - 1
-    disputed = np.flatnonzero(missed.any(axis=0) & ~missed.all(axis=0) & (weights > 0))
-    # dropped[s, i]: the change at which s dropped the page of disputed request i, if it did.
-    dropped = np.tile(changes[disputed], (len(advice), 1))
+    avoidable = np.flatnonzero(missed.any(axis=0) & ~missed.all(axis=0) & (weights > 0))
+    # evicted_at[s, i] is the change at which s evicted the page of request avoidable[i]. If s kept
+    # the page, it is the change of that request.
+    evicted_at = np.tile(changes[avoidable], (len(advice), 1))
     for s, outcomes in enumerate(advice):
         evictions = np.flatnonzero(outcomes > 0)
         keys = np.sort(outcomes[evictions].astype(np.int64) * len(pages) + evictions)
-        own = disputed[missed[s, disputed]]
+        own = avoidable[missed[s, avoidable]]
         latest = keys[np.searchsorted(keys, pages[own].astype(np.int64) * len(pages) + own) - 1]
-        dropped[s, missed[s, disputed]] = changes[latest % len(pages)]
-    first = dropped.min(axis=0)
-    lengths = changes[disputed] - first
+        evicted_at[s, missed[s, avoidable]] = changes[latest % len(pages)]
+    first = evicted_at.min(axis=0)
+    lengths = changes[avoidable] - first
     if lengths.sum() * len(advice) > most:
         return None
-    owners = np.repeat(np.arange(len(disputed)), lengths)
+    owners = np.repeat(np.arange(len(avoidable)), lengths)
     steps = joined_ranges(first, lengths)
     used, steps_used = np.unique(steps, return_inverse=True)
     program = Program()
-    paid = program.variables(weights[disputed])
+    paid = program.variables(weights[avoidable])
     picks = program.variables(np.zeros(len(advice) * len(used))).reshape(len(advice), len(used))
     program.set(np.tile(program.constraints(len(used), 1, 1), len(advice)), picks.ravel())
     kept = program.constraints(len(owners), 1)
     program.set(kept, paid[owners])
     for s in range(len(advice)):
-        holds = steps < dropped[s, owners]
+        holds = steps < evicted_at[s, owners]
         program.set(kept[holds], picks[s, steps_used[holds]])
     return program

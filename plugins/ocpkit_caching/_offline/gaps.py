@@ -1,7 +1,8 @@
 """OPT with sizes as a packing problem, and ways to bound it that need no solver.
 
-Between two requests of a page lies a gap. Keeping the page over it saves its weight, and takes its
-size from the room that the requested page leaves at each time inside.
+A *gap* is the time between two consecutive requests for a page. Keeping the page through a gap
+saves its weight, and uses its size at each time inside. The *room* at a time is the capacity less
+the size of the page that is requested then.
 """
 
 import math
@@ -17,61 +18,69 @@ _ROUNDS = 400
 
 
 class Gaps(NamedTuple):
-    """The gaps that cross a time at which not all can be kept. Only such times are numbered."""
+    """The gaps that span an overfull time: one whose gaps do not all fit in its room.
+
+    Only overfull times are numbered. Any other gap can be kept at no loss, and is left out.
+    """
 
     starts: Array
     stops: Array  # one past the last time inside
     sizes: Array
     weights: Array
     rooms: Array  # by time
-    certain: float  # what every cache pays
+    unavoidable: float  # what every cache pays: first requests, and pages that never fit
 
 
 def gaps_of(pages: Array, weights: Array, sizes: Array, following: Array, capacity: int) -> Gaps:
     count, own_sizes, own_weights = len(pages), sizes[pages], weights[pages]
     fits = own_sizes <= capacity
-    certain = math.fsum(weights[1:][sizes[1:] <= capacity]) + float(own_weights[~fits].sum())
+    unavoidable = math.fsum(weights[1:][sizes[1:] <= capacity]) + float(own_weights[~fits].sum())
     rooms = np.where(fits, capacity - own_sizes, capacity)
     begins = np.flatnonzero(fits & (following <= count) & (own_weights > 0))
     starts, stops, widths = begins + 1, following[begins] - 1, own_sizes[begins]
     changes = np.bincount(starts, widths, count + 1) - np.bincount(stops, widths, count + 1)
-    crowded = np.flatnonzero(np.cumsum(changes[:count]) > rooms)
-    starts, stops = np.searchsorted(crowded, starts), np.searchsorted(crowded, stops)
+    overfull = np.flatnonzero(np.cumsum(changes[:count]) > rooms)
+    starts, stops = np.searchsorted(overfull, starts), np.searchsorted(overfull, stops)
     crossing = starts < stops
-    # Times between the same ends of gaps count as one, with the least of their rooms.
+    # Consecutive times with the same gaps are merged into one, which has the least of their rooms.
     ends = np.unique(np.concatenate([starts[crossing], stops[crossing]]))
-    least = np.minimum.reduceat(rooms[crowded], ends[:-1]) if len(ends) else rooms[:0]
+    least = np.minimum.reduceat(rooms[overfull], ends[:-1]) if len(ends) else rooms[:0]
     starts, stops = (np.searchsorted(ends, side[crossing]) for side in (starts, stops))
-    return Gaps(starts, stops, widths[crossing], own_weights[begins[crossing]], least, certain)
+    return Gaps(starts, stops, widths[crossing], own_weights[begins[crossing]], least, unavoidable)
 
 
-def priced(gaps: Gaps, deadline: float) -> tuple[float, Array]:
-    """Bound the cost of the gaps from below, by a price on the room at each time.
+def lagrangian_bound(gaps: Gaps, deadline: float) -> tuple[float, Array]:
+    """Bound the weight of the evicted gaps from below, by a price on the room at each time.
 
-    Any prices give a bound. They rise where the gaps that pay their way would overfill the cache.
-    With the bound comes how far each gap pays its way at the best prices.
+    A gap's *charge* is its size times the sum of the prices inside it. For any prices,
+    Σ min(charge, weight) − Σ price·room is a lower bound. Each round raises the prices where the
+    gaps whose weight exceeds their charge would not fit, and lowers them elsewhere.
+
+    Returns:
+        The best bound, and a priority for each gap: the higher, the more it is worth keeping.
     """
-    rents = gaps.sizes * (gaps.stops - gaps.starts).astype(float)
-    order = np.argsort(rents / gaps.weights)
+    areas = gaps.sizes * (gaps.stops - gaps.starts).astype(float)
+    order = np.argsort(areas / gaps.weights)
     marginal = order[
-        min(np.searchsorted(np.cumsum(rents[order]), gaps.rooms.sum(dtype=float)), len(order) - 1)
+        min(np.searchsorted(np.cumsum(areas[order]), gaps.rooms.sum(dtype=float)), len(order) - 1)
     ]
-    prices = np.full(len(gaps.rooms), gaps.weights[marginal] / rents[marginal])
-    sums, loads, kept = np.empty(len(prices) + 1), np.empty(len(prices) + 1), np.empty(len(rents))
-    best, merits = 0.0, gaps.weights / rents
+    prices = np.full(len(gaps.rooms), gaps.weights[marginal] / areas[marginal])
+    sums, loads, kept = np.empty(len(prices) + 1), np.empty(len(prices) + 1), np.empty(len(areas))
+    best, priorities = 0.0, gaps.weights / areas
     for done in range(_ROUNDS):
         bound = _reprice(gaps, prices, (sums, loads, kept), 1 + done / 20)
         if bound > best:
-            best, merits = bound, kept.copy()
+            best, priorities = bound, kept.copy()
         if time.monotonic() > deadline:
             break
-    return best, merits
+    return best, priorities
 
 
 @kernel
 def _reprice(
     gaps: Gaps, prices: Array, scratch: tuple[Array, Array, Array], sharpness: float
 ) -> float:
+    """Return the bound at these prices, less its possible rounding error, and update them."""
     sums, loads, kept = scratch
     bound = sums[0] = loads[len(prices)] = error = 0.0
     for t, price in enumerate(prices):
@@ -79,13 +88,14 @@ def _reprice(
         bound -= price * gaps.rooms[t]
     for g in range(len(kept)):
         start, stop, size, weight = gaps.starts[g], gaps.stops[g], gaps.sizes[g], gaps.weights[g]
-        rent = size * (sums[stop] - sums[start])
-        bound += min(rent, weight)
+        charge = size * (sums[stop] - sums[start])
+        bound += min(charge, weight)
         error += size * sums[stop]
-        # A smooth step from keeping to evicting, or the loads would jump to and fro.
-        lead = sharpness * (weight - rent) / (weight + rent)
-        kept[g] = 0.5 + 0.5 * lead / math.sqrt(
-            lead * lead + max(1 - (lead / sharpness) ** 2, 0.0) / 4
+        # The share that is kept falls smoothly from 1 to 0 as the charge passes the weight. With a
+        # sharp threshold the loads would oscillate.
+        margin = sharpness * (weight - charge) / (weight + charge)
+        kept[g] = 0.5 + 0.5 * margin / math.sqrt(
+            margin * margin + max(1 - (margin / sharpness) ** 2, 0.0) / 4
         )
         loads[start] += size * kept[g]
         loads[stop] -= size * kept[g]
@@ -98,7 +108,7 @@ def _reprice(
     return bound - 1e-15 * error
 
 
-def packed(gaps: Gaps, order: Array) -> float:
+def packing_cost(gaps: Gaps, order: Array) -> float:
     """Keep each gap in turn that still fits, and return the weight of the others."""
     leaves = 1 << max(len(gaps.rooms) - 1, 1).bit_length()
     least, added = np.full(2 * leaves, 2**62), np.zeros(2 * leaves, dtype=np.int64)
@@ -109,8 +119,12 @@ def packed(gaps: Gaps, order: Array) -> float:
 
 
 @inline
-def _take(least: Array, added: Array, start: int, stop: int, size: int) -> None:
-    """Lower a range of a segment tree, in which a node has the least room below it."""
+def _subtract(least: Array, added: Array, start: int, stop: int, size: int) -> None:
+    """Subtract `size` from the room at the times from `start` up to `stop`, in a segment tree.
+
+    added[node] has been added to all of a node's times. least[node] is the least room among them,
+    without what was added at the node's ancestors.
+    """
     low, high = start + len(least) // 2, stop + len(least) // 2
     first, last = low, high - 1
     while low < high:
@@ -130,7 +144,7 @@ def _pack(gaps: Gaps, order: Array, least: Array, added: Array, evicted: Array) 
     for node in range(len(least) // 2 - 1, 0, -1):
         least[node] = min(least[2 * node], least[2 * node + 1])
     for g in order:
-        _take(least, added, gaps.starts[g], gaps.stops[g], gaps.sizes[g])
+        _subtract(least, added, gaps.starts[g], gaps.stops[g], gaps.sizes[g])
         if least[1] < 0:
             evicted[g] = True
-            _take(least, added, gaps.starts[g], gaps.stops[g], -gaps.sizes[g])
+            _subtract(least, added, gaps.starts[g], gaps.stops[g], -gaps.sizes[g])

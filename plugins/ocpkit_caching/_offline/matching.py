@@ -13,7 +13,10 @@ _PRECISION = 1000
 
 
 def sentences(job: ocpkit.Job, trace: Trace, size: int) -> list[str]:
-    """Speak of the guarded algorithm, if LRU ran beside it and the trace is loaded for OPT."""
+    """Say how large a cache LRU needs to match the guarded algorithm.
+
+    It says nothing unless LRU is a predictor and OPT was asked for, which loads the whole trace.
+    """
     lru = [member.name for member in job.predictors if type(member.adviser) is Lru]
     if not (lru and job.limits and "opt" in job.benchmarks):
         return []
@@ -27,7 +30,10 @@ def sentences(job: ocpkit.Job, trace: Trace, size: int) -> list[str]:
 
 
 def matching_size(trace: Trace, too_small: int, cost: float) -> int:
-    """Bisect, as a larger LRU never misses more, unless a page that passed by now fits."""
+    """Find by bisection the size at which LRU pays at most `cost`.
+
+    A larger LRU cache never misses more, unless it admits a page that was too large before.
+    """
 
     def pays_more(size: int) -> bool:
         lru = SingleQueue(size, hit_renews=True, evicts_newest=False)

@@ -1,7 +1,8 @@
 """OPT: Belady's rule for equal weights, and a min-cost flow otherwise.
 
-Between two requests of a page lies a gap. Keeping the page over it saves its weight, and takes
-one of the h − 1 slots that the requested page leaves at each time inside.
+A *gap* is the time between two consecutive requests for a page. Keeping the page through a gap
+saves its weight. In a cache of h slots the requested page takes one, so at most h − 1 kept gaps
+may span any one time.
 """
 
 import math
@@ -29,8 +30,8 @@ def optimum(trace: Trace, size: int, time_limit: float) -> Bounds:
         cost = float(weights[1] * np.count_nonzero(_misses(pages, following, size)))
         return Bounds(cost, cost)
     upper = greedy(pages, weights, following, size)
-    patience = time.monotonic() + max(time_limit / 2, 0.5)
-    known = Bounds(_layered_bound(pages, weights, following, size, patience), upper)
+    bound_deadline = time.monotonic() + max(time_limit / 2, 0.5)
+    known = Bounds(_layered_bound(pages, weights, following, size, bound_deadline), upper)
     if known.exact or len(pages) - trace.page_count > _MOST_GAPS_A_SECOND * time_limit:
         return known
     return _by_flow(pages, weights, following, size, deadline) or known
@@ -50,7 +51,7 @@ def _misses(pages: Array, scores: Array, size: int, sizes: Array | None = None) 
 def greedy(
     pages: Array, weights: Array, following: Array, size: int, sizes: Array | None = None
 ) -> float:
-    """Bound OPT from above: evict the page whose gap is longest for its weight over size."""
+    """Bound OPT from above: evict the page with the largest gap length × size / weight."""
     with np.errstate(divide="ignore", over="ignore"):
         scores = (following - np.arange(len(pages))) / np.abs(
             weights / (1 if sizes is None else sizes)
@@ -64,8 +65,9 @@ def _layered_bound(
 ) -> float:
     """Bound OPT from below.
 
-    First requests are paid in full, and any cache misses the pages of weight ≥ w at least as often
-    as Belady's rule does on their requests alone.
+    First requests are paid in full. Among the requests for pages of weight ≥ w, any cache misses at
+    least as often as Belady's rule would on those alone. Each of several levels w adds these
+    further misses, times its distance from the level below.
     """
     ordered = np.sort(weights[1:])
     shares = np.cumsum(ordered) / ordered.sum()
@@ -86,23 +88,25 @@ def _layered_bound(
 def _by_flow(
     pages: Array, weights: Array, following: Array, size: int, deadline: float
 ) -> Bounds | None:
+    """Choose the gaps to keep by a min-cost flow. Give None if the solver does not finish."""
     compulsory, count = math.fsum(weights[1:]), len(pages)
     starts = np.flatnonzero((following <= count) & (following > np.arange(2, count + 2)))
     starts = starts[weights[pages[starts]] > 0]
     first, last, savings = starts + 1, following[starts] - 2, weights[pages[starts]]
     begun = np.cumsum(np.bincount(first, minlength=count))
     ending = np.bincount(last, minlength=count)
-    # A time matters only if it is over capacity and no other time lies in all of its gaps.
+    # A time needs a constraint only if more gaps span it than fit, and no other time is spanned by
+    # all of those gaps too.
     times = np.flatnonzero(ending)
     times = times[np.diff(begun[times], prepend=0) > 0]
     times = times[(begun - np.cumsum(ending) + ending)[times] >= size]
     tails, heads = np.searchsorted(times, first), np.searchsorted(times, last, side="right")
-    contested = tails < heads
-    if not contested.any():
+    constrained = tails < heads
+    if not constrained.any():
         return Bounds(compulsory, compulsory)
-    tails, heads, savings = tails[contested], heads[contested], savings[contested]
-    # Each of the h − 1 slots is a unit of flow through time. It idles along the path, or takes a
-    # gap's bypass and saves its weight.
+    tails, heads, savings = tails[constrained], heads[constrained], savings[constrained]
+    # Each of the h − 1 slots is a unit of flow from the first time to the last. On an arc of `path`
+    # it is empty. On a gap's arc it holds that page, and saves its weight.
     path, supplies = np.arange(len(times)), np.zeros(len(times) + 1, dtype=np.int64)
     supplies[0], supplies[-1] = size - 1, 1 - size
     solved = min_cost_flow(

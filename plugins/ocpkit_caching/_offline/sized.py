@@ -12,17 +12,17 @@ import numpy as np
 from ocpkit.kernels import kernel
 from ocpkit.offline import Bounds, Program, min_cost_flow, minimize
 from ocpkit_caching._kernels.arrays import Array, record
-from ocpkit_caching._offline import optimum as slots
-from ocpkit_caching._offline.gaps import Gaps, gaps_of, packed, priced
+from ocpkit_caching._offline import optimum as without_sizes
+from ocpkit_caching._offline.gaps import Gaps, gaps_of, lagrangian_bound, packing_cost
 from ocpkit_caching._policies import heap
 from ocpkit_caching._trace.ranges import joined_ranges
 from ocpkit_caching._trace.trace import Trace
 
-_PACKED_A_SECOND, _FLOWN_A_SECOND, _ENTRIES_A_SECOND = 300_000, 1000, 3000
+_PACKING_GAPS_A_SECOND, _FLOW_GAPS_A_SECOND, _ENTRIES_A_SECOND = 300_000, 1000, 3000
 """More gaps, or more entries of a program, than this for each second of the limit are not tried."""
 
 _NEAR = 1.002
-"""Bounds this close are not worth a flow."""
+"""The flow is not solved if the upper bound is within this factor of the lower one."""
 
 
 def optimum(trace: Trace, capacity: int, time_limit: float) -> Bounds:
@@ -30,24 +30,24 @@ def optimum(trace: Trace, capacity: int, time_limit: float) -> Bounds:
     loaded, sizes = trace.load(), trace.sizes
     pages, weights, following = loaded.pages, loaded.weights, loaded.next_requests
     if sizes[1:].min() == sizes[1:].max() <= capacity:
-        return slots.optimum(trace, capacity // int(sizes[1]), time_limit)
+        return without_sizes.optimum(trace, capacity // int(sizes[1]), time_limit)
     gaps = gaps_of(pages, weights, sizes, following, capacity)
     if not len(gaps.sizes):
-        return Bounds(gaps.certain, gaps.certain)
-    is_even = bool(np.ptp(gaps.weights / gaps.sizes) == 0)
-    lower, merits = priced(gaps, time.monotonic() + max(time_limit / 3, 0.2))
-    if is_even:
+        return Bounds(gaps.unavoidable, gaps.unavoidable)
+    is_proportional = bool(np.ptp(gaps.weights / gaps.sizes) == 0)
+    lower, priorities = lagrangian_bound(gaps, time.monotonic() + max(time_limit / 3, 0.2))
+    if is_proportional:
         lower = max(lower, _by_belady(gaps) * float(gaps.weights[0] / gaps.sizes[0]))
-    upper = slots.greedy(pages, weights, following, capacity, sizes) - gaps.certain
-    if len(merits) <= _PACKED_A_SECOND * max(time_limit, 1):
-        upper = min(upper, packed(gaps, np.argsort(-merits, kind="stable")))
+    upper = without_sizes.greedy(pages, weights, following, capacity, sizes) - gaps.unavoidable
+    if len(priorities) <= _PACKING_GAPS_A_SECOND * max(time_limit, 1):
+        upper = min(upper, packing_cost(gaps, np.argsort(-priorities, kind="stable")))
     known = _rounded_up(gaps, Bounds(lower, upper))
-    is_far = gaps.certain + known.upper > _NEAR * (gaps.certain + known.lower)
-    if is_far and not is_even and len(merits) <= _FLOWN_A_SECOND * time_limit:
-        known = _rounded_up(gaps, _by_flow(gaps, known, merits, deadline))
+    is_far = gaps.unavoidable + known.upper > _NEAR * (gaps.unavoidable + known.lower)
+    if is_far and not is_proportional and len(priorities) <= _FLOW_GAPS_A_SECOND * time_limit:
+        known = _rounded_up(gaps, _by_flow(gaps, known, priorities, deadline))
     if (gaps.stops - gaps.starts).sum() <= _ENTRIES_A_SECOND * time_limit:
         known = minimize(_program(gaps), known, deadline - time.monotonic())[0]
-    return Bounds(gaps.certain + known.lower, gaps.certain + known.upper)
+    return Bounds(gaps.unavoidable + known.lower, gaps.unavoidable + known.upper)
 
 
 def _rounded_up(gaps: Gaps, known: Bounds) -> Bounds:
@@ -56,7 +56,7 @@ def _rounded_up(gaps: Gaps, known: Bounds) -> Bounds:
 
 
 def _by_belady(gaps: Gaps) -> float:
-    """Give the least size that is evicted if a page may go in part."""
+    """Give the least total size that must be evicted, if pages may be evicted in part."""
     held = np.zeros(len(gaps.sizes) + 1, dtype=record(place="i4", size="i8"))
     return _evict_furthest(
         gaps,
@@ -68,7 +68,11 @@ def _by_belady(gaps: Gaps) -> float:
 
 @kernel
 def _evict_furthest(gaps: Gaps, furthest: Array, held: Array, leaving: Array) -> float:
-    """The gaps come in the order of their starts. One that has ended stays, low in the heap."""
+    """Run Belady's rule on bytes, over gaps that are sorted by their starts.
+
+    leaving[t] is the size that is held for gaps which stop at t. Such a gap is left in the heap:
+    its stop has passed, so it is never on top while something must be evicted.
+    """
     evicted, load, g = 0.0, 0, 0
     for t, room in enumerate(gaps.rooms):
         load -= leaving[t]
@@ -87,8 +91,12 @@ def _evict_furthest(gaps: Gaps, furthest: Array, held: Array, leaving: Array) ->
     return evicted
 
 
-def _by_flow(gaps: Gaps, known: Bounds, merits: Array, deadline: float) -> Bounds:
-    """A gap's size flows from its start to its stop: through the cache, or past it at a cost."""
+def _by_flow(gaps: Gaps, known: Bounds, priorities: Array, deadline: float) -> Bounds:
+    """Narrow the bounds by the linear relaxation, as a min-cost flow.
+
+    A gap's size flows from its start to its stop. What is kept takes the arcs between consecutive
+    times, whose capacities are the rooms. What is evicted takes the gap's own arc, at a cost.
+    """
     times = np.arange(len(gaps.rooms))
     supplies = np.zeros(len(times) + 1, dtype=np.int64)
     np.add.at(supplies, gaps.starts, gaps.sizes)
@@ -106,13 +114,13 @@ def _by_flow(gaps: Gaps, known: Bounds, merits: Array, deadline: float) -> Bound
     )
     if solved is None:
         return known
-    evicted, costs = (column[: len(merits)] for column in solved)
-    order = np.lexsort([-merits, evicted / gaps.sizes])
-    return known.narrowed(unit * math.fsum(evicted * costs), packed(gaps, order))
+    evicted, costs = (column[: len(priorities)] for column in solved)
+    order = np.lexsort([-priorities, evicted / gaps.sizes])
+    return known.narrowed(unit * math.fsum(evicted * costs), packing_cost(gaps, order))
 
 
 def _program(gaps: Gaps) -> Program:
-    """At each time, the gaps that are evicted must make up what the others have too much."""
+    """State the integer program: at each time, the evicted gaps' sizes must cover the excess."""
     lengths = gaps.stops - gaps.starts
     owners = np.repeat(np.arange(len(lengths)), lengths)
     times = joined_ranges(gaps.starts, lengths)
