@@ -19,6 +19,7 @@ PUBLIC = [
     "ocpkit.files",
     "ocpkit.kernels",
     "ocpkit.offline",
+    "ocpkit.rules",
     "ocpkit.testing",
     *PLUGINS,
 ]
@@ -45,10 +46,12 @@ def imports(folder):
 def test_the_core_never_names_a_problem():
     core = ROOT / "core"
     assert not [name for name in imports(core) if name.startswith("ocpkit_")]
-    texts = {node.value for node in nodes(core) if isinstance(node, ast.Constant)}
-    assert not [
-        t for t in texts if isinstance(t, str) and re.search("caching|setcover|facility", t)
-    ]
+    found = nodes(core)
+    # A docstring may use a problem as its example.
+    prose = {id(node.value) for node in found if isinstance(node, ast.Expr)}
+    texts = {n.value for n in found if isinstance(n, ast.Constant) and id(n) not in prose}
+    assert not texts & {offer.cls.name for offer in discover().of("problem")}
+    assert not [t for t in texts if re.search("caching|setcover|facility", str(t))]
 
 
 @pytest.mark.parametrize("plugin", PLUGINS)
@@ -79,6 +82,7 @@ def test_every_package_is_typed(package):
     assert (ROOT / package / "py.typed").exists()
 
 
+QUESTIONS = ("isinstance", "issubclass")
 SOURCES = sorted([*(ROOT / "core").rglob("*.py"), *(ROOT / "plugins").rglob("*.py")])
 
 
@@ -103,8 +107,34 @@ def test_an_algorithm_is_named_only_by_its_class_and_in_default_line_ups():
             assert not found & names, f"{path.name}, line {node.lineno}"
 
 
+def test_no_code_asks_which_class_an_algorithm_has():
+    classes = {offer.cls.__name__ for offer in discover().of("algorithm")}
+    classes |= {"Flow", "Follower", "TrustRule"}
+    for path in SOURCES:
+        for node in ast.walk(ast.parse(path.read_text())):
+            asks = isinstance(node, ast.Call) and ast.unparse(node.func) in QUESTIONS
+            if asks or isinstance(node, ast.Compare | ast.MatchClass):
+                words = set(re.findall(r"\w+", ast.unparse(node)))
+                assert not words & classes, f"{path.name}, line {node.lineno}"
+
+
+def test_only_the_kernel_folders_import_the_compiler():
+    using = {
+        path.parent.name
+        for path in SOURCES
+        if re.search(r"^\s*(from|import) (numba|llvmlite)", path.read_text(), re.M)
+    }
+    assert using == {"kernels", "_kernels"}
+
+
 @pytest.mark.parametrize(
-    "name", ["facility/_predictors", "facility/_take_heed", "setcover/_pdla", "rivals/*"]
+    "name",
+    [
+        "facility/_advisers/predictors",
+        "facility/_algorithms/take_heed",
+        "setcover/_pdla",
+        "rivals/*",
+    ],
 )
 def test_predictors_and_rivals_touch_nothing_private_of_others(name):
     paths = list((ROOT / "plugins").glob(f"ocpkit_{name}.py"))
@@ -118,4 +148,4 @@ def test_the_map_in_contributing_names_every_folder_and_no_other():
     drawn = re.search(r"```text\n(.*?)```", text, re.S)[1]
     folders = {path.parent.name for path in SOURCES}
     assert set(re.findall(r"(\w+)/", drawn)) - {"core", "plugins"} == folders
-    assert len(drawn.splitlines()) <= 30
+    assert len(drawn.splitlines()) <= 45

@@ -1,14 +1,26 @@
 """The entry point."""
 
+import itertools
+
 import ocpkit
 from ocpkit_caching._engine.bbn import Bbn
-from ocpkit_caching._live.rehearsals import rehearsals
+from ocpkit_caching._live.cache import Cache
+from ocpkit_caching._live.mapping import AdaptiveCache
 from ocpkit_caching._predictors import PREDICTORS
 from ocpkit_caching._predictors.baselines import GreedyDualBaseline, MarkingBaseline
 from ocpkit_caching._problem import Caching
 
+
+def _make_live_caches() -> None:
+    """Make one of each usual kind, which compiles it."""
+    for sized, incumbent in itertools.product((False, True), (None, "lru")):
+        AdaptiveCache(100, len if sized else None, incumbent=incumbent)
+        for predictors in (None, "best"):
+            Cache("100B" if sized else 100, predictors, incumbent=incumbent)
+
+
 # `ocp-run --compile` asks the problem what to compile, but the live caches lie in a higher layer.
-Caching._live_rehearsals = list(rehearsals())
+Caching._live_rehearsals = [_make_live_caches]
 
 
 @ocpkit.hookimpl

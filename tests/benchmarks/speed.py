@@ -197,13 +197,13 @@ def memory(scratch):
 
 def drift(scratch):
     path = zipf_trace(scratch / "zipf.oracleGeneral", REQUESTS)
-    mixers, start = [], Fractional.__init__
-    Fractional.__init__ = lambda self, *a: (start(self, *a), mixers.append(self))[0]
+    combiners, start = [], Fractional.__init__
+    Fractional.__init__ = lambda self, *a: (start(self, *a), combiners.append(self))[0]
     for size, column in itertools.product((1000, 100_000), (None, "size")):
         run = ours(path, size, "lru,lfu", "ocp,auto", weight_column=column)
-        mixers.clear()
+        combiners.clear()
         run()
-        engines = [mixer._engine for mixer in mixers]
+        engines = [combiner._flow for combiner in combiners]
         masses = [(1 - e.shares(np.arange(1, len(e.pages), dtype=np.int32))).sum() for e in engines]
         error = max(abs(mass / size - 1) for mass in masses)
         kind = "weighted" if column else "unweighted"

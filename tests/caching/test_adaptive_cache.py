@@ -97,7 +97,7 @@ class MappingIsADict(RuleBasedStateMachine):
         old, self.cache = self.cache, how(self.cache)
         assert self.cache == old and self.cache.stats() == old.stats()
         old.clear()
-        self.clock = self.cache._shelf.timer
+        self.clock = self.cache._store.timer
 
     @invariant()
     def holds_nothing_wrong_and_nothing_more(self):
@@ -166,7 +166,7 @@ def test_evicted_keys_and_values_are_let_go_and_tables_stay_small():
         alive.update(pair := (Thing(), Thing()))
         cache[pair[0]] = pair[1]
     gc.collect()
-    assert len(alive) == 40 and len(cache._shelf.keeper.entries) < 5000
+    assert len(alive) == 40 and len(cache._store.evictor.entries) < 5000
 
 
 def test_eight_threads_share_a_million_operations():

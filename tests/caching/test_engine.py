@@ -219,11 +219,13 @@ def test_fractional_costs_stay_within_their_stated_bounds(seed, predictors):
 
 @pytest.mark.parametrize("weights", [[1], [2], [1, 7, 1000]])
 def test_the_cached_mass_stays_at_h_over_a_long_run(monkeypatch, weights):
-    mixers, start = [], Fractional.__init__
-    monkeypatch.setattr(Fractional, "__init__", lambda m, *a: (start(m, *a), mixers.append(m))[0])
+    combiners, start = [], Fractional.__init__
+    monkeypatch.setattr(
+        Fractional, "__init__", lambda m, *a: (start(m, *a), combiners.append(m))[0]
+    )
     run(skewed(0, 500_000, 20_000, weights, 500), "lru,lfu", "ocp,auto", record=False)
-    assert len(mixers) == 2
-    for engine in (mixer._engine for mixer in mixers):
+    assert len(combiners) == 2
+    for engine in (combiner._flow for combiner in combiners):
         everything = np.arange(1, len(engine.pages), dtype=np.int32)
         assert (1 - engine.shares(everything)).sum() == pytest.approx(500, rel=1e-9)
 

@@ -41,7 +41,7 @@ def test_memory_follows_the_cache_size_and_not_the_stream():
     for page in np.random.default_rng(0).zipf(1.1, 6000).tolist():
         cache.request(page)
     assert cache.misses > 3000
-    assert max(len(cache._pages), *(len(k.pages) for k in cache._engine._ensemble.keepers())) < 800
+    assert max(len(cache._pages), *(len(k.pages) for k in cache._engine._caches.page_tables)) < 800
 
 
 def test_a_stream_refuses_what_needs_the_whole_trace():

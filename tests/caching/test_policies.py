@@ -1,4 +1,7 @@
+import heapq
 import math
+import types
+from collections import Counter
 
 import attrs
 import numpy as np
@@ -178,3 +181,38 @@ def test_only_a_declared_oracle_reaches_the_future():
     result = ocpkit.run("caching", list("abcabcabc"), predictors=[Declared()], cache_size=2)
     assert result["peeking"].cost == result.benchmarks["opt"].upper
     assert result["peeking"].oracle and result["auto"].oracle and not result["marking"].oracle
+
+
+@pytest.mark.parametrize("name", ["lru", "lfu", "arc", "learned", "popu", "marking"])
+def test_a_built_in_predictor_answers_a_page_at_a_time_as_it_does_in_a_run(name):
+    pages = (np.random.default_rng(0).zipf(1.2, 400) % 50).tolist()
+    kind = next(kind for kind in PREDICTORS if kind.name == name)
+    own = kind(seed=3) if name == "marking" else kind()
+    result = ocpkit.run("caching", pages, predictors=[own], cache_size=7, algorithms=[])
+    own.start(ocpkit.Context(types.SimpleNamespace(size=7), np.random.default_rng(3)))
+    assert [own.predict(page) for page in pages] == result.results[0].series.decisions.tolist()
+
+
+@pytest.mark.parametrize("forget", [False, True])
+@pytest.mark.parametrize("sized", [False, True])
+def test_a_large_lfu_cache_evicts_by_count_and_then_by_age(forget, sized):
+    rng, capacity = np.random.default_rng(0), 4200
+    # Every page is requested often in the first part, so that the heap has to give victims too.
+    pages = np.concatenate([np.tile(np.arange(4150), 17), rng.zipf(1.05, 30_000) % 9000])
+    sizes = 1 + pages % 3 * sized
+    options = {"cache_size": capacity * (1 + sized), "size_column": "size" if sized else None}
+    options |= {"predictors": f"lfu:forget={forget}", "algorithms": [], "benchmarks": []}
+    found = ocpkit.run("caching", {"id": pages, "size": sizes}, **options).results[0].series.cost
+    counts, keys, heap, free, missed = Counter(), {}, [], options["cache_size"], []
+    for time, (page, size) in enumerate(zip(pages.tolist(), sizes.tolist(), strict=True)):
+        missed.append(page not in keys)
+        free -= size * missed[-1]
+        while free < 0:
+            *key, victim = heapq.heappop(heap)
+            if keys.get(victim) == key:
+                del keys[victim]
+                free, counts[victim] = free + 1 + victim % 3 * sized, counts[victim] * (not forget)
+        counts[page] += 1
+        keys[page] = [counts[page], time]
+        heapq.heappush(heap, (*keys[page], page))
+    assert found.tolist() == np.cumsum(missed).tolist()

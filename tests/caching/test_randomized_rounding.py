@@ -34,13 +34,13 @@ def test_the_caches_stay_balanced_and_follow_the_shares(seed, pages):
     before, fetched = {}, 0.0
     for page in case.pages:
         cache.request(page, case.weights[page])
-        mixer = cache._engine._ensemble.algorithms["ocp"]
-        state = mixer._rounding._caches
+        combiner = cache._engine._caches.algorithms["ocp"]
+        state = combiner._rounding._caches
         held = bits(state.contents, len(state.pages))
         assert held.sum(axis=1).max() <= case.size
         for level in np.unique(state.slots["level"]):
             assert np.ptp(held[:, state.slots["level"] >= level].sum(axis=1)) <= 1
-        shares = mixer._engine.shares(state.pages)
+        shares = combiner._flow.shares(state.pages)
         others = cache._engine.labels[state.pages] != page
         wanted = case.size - np.minimum(case.size, np.floor(2 * case.size * shares))
         assert held.sum(axis=0)[others] == pytest.approx(wanted[others], abs=1)

@@ -7,7 +7,10 @@ from hypothesis import strategies as st
 
 import ocpkit
 from instances import seeds, trace
-from ocpkit_caching._engine.trust import Hedge
+from ocpkit_caching._engine.contested import contested
+from ocpkit_caching._engine.losses import LearnedTrust
+from ocpkit_caching._records.chunk import HIT, Chunk, Outcomes
+from ocpkit_caching._records.setting import Setting
 from oracles.plain.guard import Debt, choose
 from oracles.policies import caches
 
@@ -28,15 +31,16 @@ def slow_hedge(missed, weights, handicaps, rate, cap, floor=0.001):
         yield floor / len(losses) + (1 - floor) * shares / shares.sum()
 
 
-@given(seeds, st.sampled_from([1, 2, 3, 8, 9, 63]), st.sampled_from([3, 50]))
+@given(seeds, st.sampled_from([1, 2, 3, 8, 9, 63]), st.sampled_from([10, 50]))
 def test_hedge_follows_its_formula_across_chunks(seed, count, cap):
     rng = np.random.default_rng(seed)
     missed = rng.random((120, count)) < rng.random(count)
-    weights, masks = rng.choice([0, 1, 2.5, 40], 120), missed @ (1 << np.arange(count))
+    weights, outcomes = rng.choice([0, 1, 2.5, 40], 120), np.where(missed.T, 0, HIT).astype("i4")
     constants = ([0, *rng.uniform(0, 3, count - 1)], rng.choice([0.5, 1.0]), float(cap))
-    hedge, found = Hedge(*constants), []
+    hedge, found = LearnedTrust(Setting(cap - 10), constants[0], 1 / constants[1], 0.001, 1), []
     for part in np.split(np.arange(120), [1, 50]):
-        trust = hedge.update(masks[part], weights[part])
+        chunk = Chunk(1, np.ones(len(part), "i4"), weights[part], 1, np.asarray)
+        trust = hedge(contested(chunk, Outcomes(outcomes[:, part].copy()), everything=True))
         found.extend(trust.rows[trust.row_at, :count])
     assert np.array(found) == pytest.approx(np.array([*slow_hedge(missed, weights, *constants)]))
 

@@ -27,10 +27,11 @@ from oracles.plain import facility
 from oracles.plain.rounding import FacilityRounding, GeneralRounding
 
 ALGORITHMS = ["ocp", "ocp-printed", "robust", "adaptive", "auto", "follow-the-leader"]
+ALGORITHMS += ["auto:flow=false"]
 
 # Only these two constants, `running` and `compiles` reach into the product's private state.
 MOST_STEPS_A_BLOCK = "ocpkit._engine.simulation._MOST_STEPS"
-KEPT_PAIRS = "ocpkit_facility._atlas._KEPT_PAIRS"
+KEPT_PAIRS = "ocpkit_facility._space.flat._CACHED_PAIRS"
 
 in_both_modes = pytest.mark.parametrize("mode", ["interpreted", "compiled"])
 
@@ -100,7 +101,7 @@ def assert_equals_the_plain_rules(result, case, predictors, baselines, **promise
         outcomes[name] = plain.outcome_of(name, case, predictors, baselines, **promise)
     assert {entry.name for entry in result.results} == set(outcomes)
     for name, (paid, fractional, trust) in outcomes.items():
-        series, is_flow = result[name].series, name not in [*predictors, "follow-the-leader"]
+        series, is_flow = result[name].series, name not in [*predictors, *ALGORITHMS[-2:]]
         assert series.trust == close_to(trust), name
         if paid.is_whole() and (case.rounder or not is_flow):
             assert [*map(as_values, series.decisions)] == paid.decisions, name

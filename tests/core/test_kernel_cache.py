@@ -27,9 +27,9 @@ def run(tmp_path):
     for name, text in {"__init__": "", "till": CALLER, "prices": CALLEE.format(3)}.items():
         (tmp_path / "shop" / f"{name}.py").write_text(text)
 
-    def run():
+    def run(prelude=""):
         env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
-        program = [sys.executable, "-B", "-c", PROGRAM]
+        program = [sys.executable, "-B", "-c", prelude + PROGRAM]
         done = subprocess.run(program, cwd=tmp_path, env=env, capture_output=True, text=True)
         assert not done.stderr
         return tuple(map(int, done.stdout.split()))
@@ -68,3 +68,12 @@ with event.install_recorder("numba:compile") as compiled:
 assert not compiled.buffer, compiled.buffer[0][1].data
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_code_that_was_compiled_ahead_of_time_loads_from_a_read_only_folder(run, tmp_path):
+    assert run() == (6, 0)
+    # Root may write anywhere, so the refusal is made by hand.
+    refusal = (
+        "import tempfile\ndef no(*_, **__): raise PermissionError\ntempfile.TemporaryFile = no\n"
+    )
+    assert run(refusal) == (6, 1)

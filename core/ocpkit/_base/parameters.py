@@ -15,6 +15,12 @@ from ocpkit._base.errors import InputError, OcpError, PluginError, quoted, unkno
 
 T = TypeVar("T")
 
+YIELDS = "yields"
+"""Marks, in its metadata, a built-in parameter whose name a plugin may have used first.
+
+A sweep over that name varies it only if nothing else in the run has the name, as `*.name`.
+"""
+
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 _UNPROCESSED = type(attrs.field())

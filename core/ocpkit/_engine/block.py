@@ -10,8 +10,7 @@ from ocpkit._base.errors import InputError
 from ocpkit._contract.algorithm import Advice
 from ocpkit._contract.row import Row, Vector
 from ocpkit._engine.decisions import Decisions
-from ocpkit._engine.ledger import write_picks
-from ocpkit._engine.records import AdviserIndex, RowArrays
+from ocpkit._engine.records import AdviserIndex, RowArrays, write_picks
 from ocpkit._engine.row_arrays import arrays_of
 from ocpkit._engine.steps import Step, Steps
 from ocpkit._engine.workspace import Workspace

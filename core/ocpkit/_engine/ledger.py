@@ -1,16 +1,6 @@
 """What it costs to take one stream of decisions."""
 
-from ocpkit._engine.records import (
-    FIXED,
-    SERVICE,
-    WHOLE,
-    DecisionStore,
-    Ledger,
-    RowArrays,
-    service_of,
-    write,
-)
-from ocpkit.arrays import Floats, Ints
+from ocpkit._engine.records import FIXED, SERVICE, WHOLE, DecisionStore, Ledger, service_of
 from ocpkit.kernels import portable, routine
 
 
@@ -41,19 +31,3 @@ def pay_all(store: DecisionStore, offset: int, steps: int, ledger: Ledger) -> in
         pay(store, offset + t, ledger)
         whole += int(ledger.sums[WHOLE])
     return whole
-
-
-@portable
-def write_picks(
-    rows: RowArrays, store: DecisionStore, offset: int, variables: Ints, services: Floats
-) -> int:
-    """Write one variable for each step. Stop at one that its row lacks, and return the step."""
-    for t in range(len(variables)):
-        j = rows.starts[t]
-        while not rows.boxed[t] and rows.variables[j] != variables[t]:
-            j += 1
-            if j == rows.starts[t + 1]:
-                return t
-        at = store.starts[offset + t]
-        store.starts[offset + t + 1] = write(store, at, variables[t], 1.0, 1.0, services[t])
-    return len(variables)

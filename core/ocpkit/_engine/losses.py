@@ -26,6 +26,7 @@ _HANDICAP = 4.0
 class RecentCosts(NamedTuple):
     """Expert 0 is the mix. The predictors follow, and then the baselines."""
 
+    hedge: Hedge
     sums: Floats
     latest: Floats
     spreads: Floats  # the roots of the summed squares, of the mix and the predictors alone
@@ -34,14 +35,10 @@ class RecentCosts(NamedTuple):
 
 @portable
 def weigh_all(
-    store: DecisionStore,
-    boxed: Ints,
-    experts: AdviserIndex,
-    recent: RecentCosts,
-    hedge: Hedge,
-    trust: Floats,
+    store: DecisionStore, boxed: Ints, experts: AdviserIndex, recent: RecentCosts, trust: Floats
 ) -> None:
     """Write the trust in each adviser at each step. Hedge has the mix last, so it can be cut."""
+    hedge = recent.hedge
     advisers, predictors = hedge.experts - 1, len(recent.spreads) - 1
     without_mix = Hedge(hedge.losses, hedge.weights, advisers, hedge.floor, hedge.cutoff)
     for t in range(len(boxed)):

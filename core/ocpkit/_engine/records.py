@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ocpkit.arrays import Floats, Ints
-from ocpkit.kernels import inline
+from ocpkit.kernels import inline, portable
 
 FIXED, SERVICE, WHOLE = range(3)
 
@@ -110,3 +110,19 @@ def add(total: float, error: float, term: float) -> tuple[float, float]:
     after = total + term
     taken = after - total
     return after, error + ((total - (after - taken)) + (term - taken))
+
+
+@portable
+def write_picks(
+    rows: RowArrays, store: DecisionStore, offset: int, variables: Ints, services: Floats
+) -> int:
+    """Write one variable for each step. Stop at one that its row lacks, and return the step."""
+    for t in range(len(variables)):
+        j = rows.starts[t]
+        while not rows.boxed[t] and rows.variables[j] != variables[t]:
+            j += 1
+            if j == rows.starts[t + 1]:
+                return t
+        at = store.starts[offset + t]
+        store.starts[offset + t + 1] = write(store, at, variables[t], 1.0, 1.0, services[t])
+    return len(variables)

@@ -45,7 +45,8 @@ class ThresholdRounding:
             A mapping with the value 1 for each variable that it takes.
         """
         if self._own is None:
-            self._own = _ByThresholds(Workspace(self._context.costs, stepwise=True), self, "")
+            work = Workspace(self._context.costs, stepwise=True)
+            self._own = ByThresholds(work, self, "")
         own = self._own
         block = Block.of(own.work, [Step(0, request, row)])
         fractions, store = block.advised([Advice(x, x, 0.0, 0.0, "")]), own.work.store
@@ -54,7 +55,7 @@ class ThresholdRounding:
         return dict(own.cover(block, [fractions]).values(0))
 
 
-class _ByThresholds(Stream):
+class ByThresholds(Stream):
     def __init__(self, work: Workspace, rounding: ThresholdRounding, role: str) -> None:
         super().__init__(work, role)
         self._drawn, self._uniforms = work.column(), Uniforms(rounding._context.rng)
@@ -72,7 +73,7 @@ class _ByThresholds(Stream):
         return block.close(own)
 
 
-class _ByBlocks(Stream):
+class ByBlocks(Stream):
     def __init__(self, work: Workspace, rounding: BlockRounding, role: str) -> None:
         super().__init__(work, role)
         self._rounding = rounding
@@ -83,7 +84,7 @@ class _ByBlocks(Stream):
         return self.pay(block, block.picked(self.role, picks))
 
 
-class _BySteps(Stream):
+class BySteps(Stream):
     def __init__(
         self, work: Workspace, rounding: Rounding, values_of: Interpreter, role: str, many: bool
     ) -> None:
@@ -98,19 +99,3 @@ class _BySteps(Stream):
             x = {i: y[i] for i in row.coefficients if i in y} if self._many else fractions.values(t)
             given.append(checked(self._values_of, row, self._rounding(request, row, y, x)))
         return self.pay(block, block.given(self.role, given))
-
-
-def rounded_by(
-    rounding: Rounding | BlockRounding,
-    work: Workspace,
-    values_of: Interpreter,
-    role: str,
-    *,
-    many: bool,
-) -> tuple[Stream, bool]:
-    """Make the stream, and say whether it needs every y and not only those that serve."""
-    if type(rounding) is ThresholdRounding and not many:
-        return _ByThresholds(work, rounding, role), False
-    if callable(rounding):
-        return _BySteps(work, rounding, values_of, role, many), True
-    return _ByBlocks(work, rounding, role), False

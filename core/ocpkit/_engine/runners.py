@@ -18,9 +18,9 @@ from ocpkit._engine.block import Block
 from ocpkit._engine.decisions import Decisions
 from ocpkit._engine.guarded import GuardedStream
 from ocpkit._engine.purchases import Purchases
-from ocpkit._engine.rounding import ThresholdRounding, rounded_by
+from ocpkit._engine.rounding import ByBlocks, BySteps, ByThresholds, ThresholdRounding
 from ocpkit._engine.steps import ProblemFault, Step
-from ocpkit._engine.streams import DecisionStream, FlowStream, Stream, checked, own_stream
+from ocpkit._engine.streams import DecisionStream, Stream, checked, own_stream
 from ocpkit._engine.workspace import Workspace
 from ocpkit.arrays import Rows
 
@@ -56,12 +56,14 @@ class _Runner:
         self._track, self._many = job.tracks[member.name], has_many_rows(problem)
         self._rounded: Stream | None = None
         self._purchases = Purchases(state.work)
-        if fractional and (rounding := state.rounding()) is not None:
-            self._rounded, lists_levels = rounded_by(
-                rounding, state.work, self._whole_values, member.role, many=self._many
-            )
-            if isinstance(own, FlowStream):
-                own.lists_levels = lists_levels
+        rounding, role = state.rounding() if fractional else None, member.role
+        if type(rounding) is ThresholdRounding and not self._many:
+            self._rounded = ByThresholds(state.work, rounding, role)
+        elif callable(rounding):
+            self._rounded = BySteps(state.work, rounding, self._whole_values, role, self._many)
+            own.lists_levels = True
+        elif rounding is not None:
+            self._rounded = ByBlocks(state.work, rounding, role)
         try:
             member.adviser.start(job.context(job.instance.setting, member))
         except Exception as error:

@@ -48,12 +48,12 @@ class _Learning:
         zeros, experts = block.work.zeros, len(advisers) + 1
         self._predictors = sum(own.role != "baseline" for own in advisers)
         self._equal_mix = FlowStream(block.work, reassigns=True)
-        self._recent = RecentCosts._make(map(zeros, (experts, experts, 1 + self._predictors, 1)))
-        self._hedge = Hedge(zeros(experts), zeros(experts), experts, TRUST_FLOOR)
+        hedge = Hedge(zeros(experts), zeros(experts), experts, TRUST_FLOOR)
+        self._recent = RecentCosts(hedge, *map(zeros, (experts, experts, 1 + self._predictors, 1)))
 
     def __call__(self, block: Block, advisers: _Advisers) -> _Steered:
         mix = self._equal_mix.cover(block, advisers[: self._predictors])
         experts, store = block.index([mix, *advisers]), block.work.store
         trust = block.work.zeros(block.count * len(advisers))
-        block.run(weigh_all, store, block.rows.boxed, experts, self._recent, self._hedge, trust)
+        block.run(weigh_all, store, block.rows.boxed, experts, self._recent, trust)
         return advisers, trust

@@ -30,12 +30,13 @@ class Stream:
         trust: The weight of each adviser at each step of the latest block, if it weighs any.
         least_trust: The least share that an algorithm's `trust` has given to any adviser.
         held: Its y as a dict. It is kept up only while rows come one at a time.
+        lists_levels: Whether `Decisions.levels` must have every variable that has moved.
     """
 
     def __init__(self, work: Workspace, role: str = "algorithm") -> None:
         self.work, self.ledger, self.role = work, work.ledger(), role
         self.trust: Floats | None = None
-        self.least_trust = 1.0
+        self.least_trust, self.lists_levels = 1.0, False
         self.held: Values = {}
 
     @property
@@ -138,9 +139,6 @@ class FlowStream(Stream):
 
     Without one it trusts all advisers alike, and with no advisers it pushes all variables of a row
     alike.
-
-    Attributes:
-        lists_levels: Whether `Decisions.levels` must have every variable that has moved.
     """
 
     def __init__(
@@ -152,7 +150,7 @@ class FlowStream(Stream):
         role: str = "algorithm",
     ) -> None:
         super().__init__(work, role)
-        self._algorithm, self.lists_levels = algorithm, False
+        self._algorithm = algorithm
         self._repair, self._reassigns, self._is_given = True, reassigns, False
         if algorithm is not None:
             parts = parts_of(algorithm)

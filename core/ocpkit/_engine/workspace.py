@@ -2,7 +2,7 @@
 
 import array
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ class Workspace(dict[Variable, int]):
     which Python reads faster still. Both are typed as NumPy's, as portable functions see them.
 
     Attributes:
+        floats, ints: Make such an array of some numbers.
         labels: The variables, by number.
         names: The same as an array, if the problem gives its rows as arrays.
         held_levels: The y of each stream that serves rows from what it holds. A row with box
@@ -31,8 +32,8 @@ class Workspace(dict[Variable, int]):
 
     def __init__(self, costs: Vector, *, stepwise: bool = False) -> None:
         self.costs = costs
-        self.floats: Callable[[Iterable[float]], Floats] = _maker("d", stepwise)
-        self.ints: Callable[[Iterable[int]], Ints] = _maker("q", stepwise)
+        self.floats: Any = list if stepwise else functools.partial(array.array, "d")
+        self.ints: Any = list if stepwise else functools.partial(array.array, "q")
         self.labels: list[Variable] = []
         self.names: NDArray[np.object_] | None = None
         self.held_levels: list[Floats] = []
@@ -49,7 +50,7 @@ class Workspace(dict[Variable, int]):
         return [self.ints(()) if kind == Ints else self.floats(()) for kind in kinds]
 
     def __missing__(self, variable: Variable) -> int:
-        self._prices.append(self.costs[variable])  # type: ignore[attr-defined]
+        self._prices.append(self.costs[variable])
         number = self[variable] = len(self.labels)
         self.labels.append(variable)
         return number
@@ -84,7 +85,3 @@ class Workspace(dict[Variable, int]):
             self._room = max(len(self.labels) + 1, 2 * self._room)
             for column, width in self._columns:
                 lengthen(self._room * width, column)
-
-
-def _maker(typecode: str, stepwise: bool) -> Any:
-    return list if stepwise else functools.partial(array.array, typecode)

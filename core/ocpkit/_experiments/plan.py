@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 
 from ocpkit._base.errors import InputError, unknown
-from ocpkit._base.parameters import build, fields, spec_of
+from ocpkit._base.parameters import YIELDS, build, fields, spec_of
 from ocpkit._base.records import Record
 from ocpkit._contract.predictor import OnlineBaseline
 from ocpkit._run.lineup import COUNT, GROUPS, listed
@@ -77,6 +77,9 @@ class Plan:
                 raise unknown("name to sweep", name, known)
         if len(set(keys.values())) < len(keys) or (repeat > 1 and "seed" in keys):
             raise InputError("a name is swept twice; --repeat already varies the seed")
+        firm = {k for cls in classes for k, f in fields(cls).items() if YIELDS not in f.metadata}
+        firm |= {COUNT, *options}
+        keys = {name: k if k in firm or "." in k else f"*.{k}" for name, k in keys.items()}
         self.tasks = []
         for *chosen, extra in itertools.product(*self.axes.values(), range(repeat)):
             values = dict(zip(self.axes, chosen, strict=True))

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import attrs
 
 from ocpkit._base.errors import InputError, PluginError, quoted, unknown
-from ocpkit._base.parameters import build, fields, join_spec, spec_of, split_spec
+from ocpkit._base.parameters import YIELDS, build, fields, join_spec, spec_of, split_spec
 from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.predictor import OnlineBaseline, Predictor
@@ -84,7 +84,8 @@ class Resolver:
         return value
 
     def _varied_for(self, cls: type) -> dict[str, object]:
-        names = {key: (key, f"{spec_of(cls)}.{key}") for key in fields(cls)}
+        bare = {key: f"*.{key}" if YIELDS in f.metadata else key for key, f in fields(cls).items()}
+        names = {key: (bare[key], f"{spec_of(cls)}.{key}") for key in bare}
         return {key: self.varied[n] for key in names for n in names[key] if n in self.varied}
 
     def without_varied(self, value: object) -> object:
@@ -92,7 +93,7 @@ class Resolver:
         if not (self.varied and isinstance(value, str) and "=" in value):
             return value
         name, pairs = split_spec(value)
-        hidden = {key.removeprefix(f"{name}.") for key in self.varied}
+        hidden = {key.removeprefix(f"{name}.").removeprefix("*.") for key in self.varied}
         return join_spec(name, [pair for pair in pairs if pair[0].replace("-", "_") not in hidden])
 
     def _check_scope(self, value: object) -> None:

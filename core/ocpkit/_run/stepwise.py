@@ -95,14 +95,11 @@ class _Stepwise:
     @property
     def solution(self) -> Any:
         """The values y so far: an array if the costs were a sequence, or else a dict."""
-        levels: Vector = {
-            i: y for i, y in zip(self._work, self._payer.ledger.levels, strict=False) if y
-        }
+        levels = dict(zip(self._work, map(float, self._payer.ledger.levels), strict=False))
         if not self._numbered:
-            return dict.fromkeys(self._costs, 0.0) | dict(levels)
+            return dict.fromkeys(self._costs, 0.0) | levels
         values = np.zeros(len(self._costs))
-        for variable, level in levels.items():
-            values[int(variable)] = level
+        values[np.array(list(levels), dtype=np.intp)] = list(levels.values())
         return values
 
     @property

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from ocpkit._base.parameters import parameter
+from ocpkit._base.parameters import YIELDS
 from ocpkit._contract.algorithm import Flow, TrustRule, default_method, parts_of
 from ocpkit._contract.parts import Combining
 
@@ -91,7 +91,9 @@ class Auto(Adaptive):
     guarded = True
     defers = True
 
-    flow: bool = parameter(True, "false leaves out the fractional flow and its rounding: faster")
+    flow: bool = attrs.field(
+        default=True, metadata={"help": "false leaves the fractional flow out", YIELDS: True}
+    )
 
     @property
     def combines_by(self) -> Combining:  # type: ignore[override]

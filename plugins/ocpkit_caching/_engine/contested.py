@@ -38,15 +38,10 @@ class Contested(NamedTuple):
     def are_out(self) -> Array:
         return self.dropped >> np.arange(len(self.victims)) & 1 == 1
 
-    @property
-    def misses(self) -> Array:
-        """[request, adviser]: 1 for a miss."""
-        return self.missed[:, None] >> np.arange(len(self.victims)) & 1
-
     def joined_by(self, own: Served) -> "Contested":
         """Add one more adviser."""
         if self.chunk.chain:
-            return self._replace(victims=self.chunk.chain.joined(own, self.turns, self.missed))
+            return self._replace(victims=self.chunk.chain.joined(own))
         missed, row = self.missed.copy(), np.empty(len(self.missed), dtype=np.uint32)
         _note(own.outcomes, len(self.victims), row, missed)
         if self.advice is None or own.victims is None:

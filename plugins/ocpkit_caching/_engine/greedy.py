@@ -10,15 +10,19 @@ from ocpkit.kernels import inline
 from ocpkit_caching._engine import pairing
 from ocpkit_caching._kernels.arrays import Array, Record
 from ocpkit_caching._kernels.loops import few
+from ocpkit_caching._policies.queues import Queues, push, remove
 from ocpkit_caching._records.room import size_of
 
 GONE, WHOLE, GROUPED = range(3)
 """The `state` of a page with y = 1, of one that no adviser has dropped, and of the others."""
 
-PAGE = {"key": "f8", "child": "u4", "sibling": "u4", "before": "u4", "group": "u4"}
-PAGE |= {"state": "u1", "cached": "?"}
-TALLY = {"present": "i8", "cached": "i8", "first_gone": "u4", "last_gone": "u4"}
+PAGE = {"key": "f8", "child": "u4", "after": "u4", "before": "u4", "group": "u4"}
+PAGE |= {"state": "u1", "cached": "?", "queue": "u1"}
+TALLY = {"present": "i8", "cached": "i8"}
 """`present` is the room that the pages with y < 1 would take, and `cached` what the cached do."""
+
+WAITING = 1
+"""The queue of the cached pages with y = 1. Those are in no heap, so it uses the same links."""
 
 NO_KEY = -1e150
 """The key of page 0, which is the root of an empty heap."""
@@ -35,6 +39,8 @@ class AnyGroups(Protocol):
     def cached_key(self) -> Array: ...
     @property
     def tally(self) -> Array: ...
+    @property
+    def queues(self) -> Array: ...
     @property
     def sizes(self) -> Array | None: ...
 
@@ -57,16 +63,10 @@ def top_page(groups: AnyGroups, group: int) -> int:
 @inline
 def make_gone(groups: AnyGroups, page: int) -> None:
     """Set a whole page's y to 1. If the rounded cache holds it, it queues there for eviction."""
-    item, tally = groups.pages[page], groups.tally[0]
-    item.state = GONE
-    tally.present -= size_of(groups.sizes, page)
-    if item.cached:
-        item.before, item.sibling = tally.last_gone, 0
-        if tally.last_gone:
-            groups.pages[tally.last_gone].sibling = page
-        else:
-            tally.first_gone = page
-        tally.last_gone = page
+    groups.pages[page].state = GONE
+    groups.tally[0].present -= size_of(groups.sizes, page)
+    if groups.pages[page].cached:
+        push(Queues(groups.pages, groups.queues, None), WAITING, page)
 
 
 @inline
@@ -75,26 +75,12 @@ def make_whole(groups: AnyGroups, page: int) -> None:
     groups.pages[page].state = WHOLE
     groups.tally[0].present += size_of(groups.sizes, page)
     if groups.pages[page].cached:
-        _unqueue(groups, page)
-
-
-@inline
-def _unqueue(groups: AnyGroups, page: int) -> None:
-    item, tally = groups.pages[page], groups.tally[0]
-    if item.before:
-        groups.pages[item.before].sibling = item.sibling
-    else:
-        tally.first_gone = item.sibling
-    if item.sibling:
-        groups.pages[item.sibling].before = item.before
-    else:
-        tally.last_gone = item.before
+        remove(Queues(groups.pages, groups.queues, None), page)
 
 
 @inline
 def evict_gone(groups: AnyGroups) -> int:
-    victim = groups.tally[0].first_gone
-    _unqueue(groups, victim)
+    victim = remove(Queues(groups.pages, groups.queues, None), groups.queues[WAITING].oldest)
     groups.pages[victim].cached = False
     return victim
 

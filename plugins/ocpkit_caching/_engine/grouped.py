@@ -85,6 +85,7 @@ class GroupedFlow(PageTable):
     """With `round_weights`, pages move as if weight over size were rounded down to a power of 2."""
 
     PAGE = PAGE
+    IN_USE = ("state", "cached")
 
     def __init__(self, setting: Setting, advisers: int, push: int) -> None:
         super().__init__()
@@ -95,9 +96,6 @@ class GroupedFlow(PageTable):
     def reserve(self, chunk: Chunk) -> None:
         super().reserve(chunk)
         self._sizes = chunk.sizes
-
-    def remembered(self) -> Array:
-        return (self.pages["state"] != GONE) | self.pages["cached"]
 
     def serve(self, steps: FlowRequests, start: int, stop: int) -> None:
         advisers = self.groups.drops.advisers

@@ -17,6 +17,7 @@ from ocpkit_caching._engine.greedy import GONE, GROUPED, NO_KEY, WHOLE, heap_of,
 from ocpkit_caching._kernels.arrays import Array, grown, record, unsigned
 from ocpkit_caching._kernels.lanes import bits, load, most, spread, store, where
 from ocpkit_caching._kernels.loops import NONE, blocks, members, position, trailing_zeros
+from ocpkit_caching._policies.queues import QUEUE
 from ocpkit_caching._records.room import size_of
 
 PAGE = record(rate="f8", **greedy.PAGE)
@@ -32,6 +33,7 @@ class Groups(NamedTuple):
     scale: Array  # 0 for an empty group, as is the shift
     shift: Array
     cached_key: Array  # the largest key among the group's cached pages
+    queues: Array
     drops: Drops  # only the repaired push keeps it true
     tally: Array  # `uneven` is set once two rates differ
     sizes: Array | None = None  # by page
@@ -45,6 +47,7 @@ def empty_groups(pages: Array, advisers: int) -> Groups:
         no_movers(),
         np.zeros(0, dtype=pairing.HEAP),
         *(np.zeros(0), np.zeros(0), np.zeros(0)),
+        np.zeros(2, dtype=QUEUE),
         no_drops(advisers),
         np.zeros(1, dtype=_TALLY),
     )
@@ -154,7 +157,7 @@ def follow_growth(groups: Groups) -> None:
 
 @inline
 def evict_greedily(groups: Groups) -> int:
-    if groups.tally[0].first_gone:
+    if groups.queues[greedy.WAITING].oldest:
         return greedy.evict_gone(groups)
     extent, shares, largest = groups.directory.extent[0], groups.movers.growth, spread(-np.inf)
     for i in blocks(extent):

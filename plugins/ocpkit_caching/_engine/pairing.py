@@ -1,8 +1,8 @@
 """Pairing heaps of pages, largest key on top. The links live in the pages' own records.
 
-`before` is a page's left sibling, or its parent if it has none. Most pages arrive in falling order
-of key. Each then hangs under the one before, which makes the heap a path, where every operation
-takes constant time.
+`after` is a page's right sibling. `before` is its left sibling, or its parent if it has none. Most
+pages arrive in falling order of key. Each then hangs under the one before, which makes the heap a
+path, where every operation takes constant time.
 """
 
 from ocpkit.kernels import inline, routine
@@ -15,7 +15,7 @@ HEAP = record(root="u4", last="u4")
 
 @inline
 def _hang(pages: Array, parent: int, page: int) -> None:
-    pages[page].before, pages[page].sibling = parent, pages[parent].child
+    pages[page].before, pages[page].after = parent, pages[parent].child
     pages[pages[parent].child].before = page  # Record 0 is a sink for such writes.
     pages[parent].child = page
 
@@ -45,13 +45,13 @@ def _merge_siblings(pages: Array, child: int) -> int:
     """Meld them in pairs from the left, and then the pairs from the right."""
     pairs = unsigned(0)
     while child:
-        second = pages[child].sibling
-        following = pages[second].sibling if second else second
+        second = pages[child].after
+        following = pages[second].after if second else second
         pair = _meld(pages, child, second) if second else child
-        pages[pair].sibling, pairs, child = pairs, pair, following
-    merged, pairs = pairs, pages[pairs].sibling
+        pages[pair].after, pairs, child = pairs, pair, following
+    merged, pairs = pairs, pages[pairs].after
     while pairs:
-        following = pages[pairs].sibling
+        following = pages[pairs].after
         merged, pairs = _meld(pages, pairs, merged), following
     return merged
 
@@ -59,7 +59,7 @@ def _merge_siblings(pages: Array, child: int) -> int:
 @inline
 def _heir(pages: Array, page: int) -> int:
     child = pages[page].child
-    return _merge_siblings(pages, child) if child and pages[child].sibling else child
+    return _merge_siblings(pages, child) if child and pages[child].after else child
 
 
 @inline
@@ -80,14 +80,14 @@ def delete(pages: Array, heap: Record, page: int) -> None:
     if page == heap.last:
         heap.last = heir or link.before
     if heir:
-        pages[heir].sibling, pages[link.sibling].before = link.sibling, heir
+        pages[heir].after, pages[link.after].before = link.after, heir
     else:
-        heir = link.sibling
+        heir = link.after
     pages[heir].before = link.before
     if pages[link.before].child == page:
         pages[link.before].child = heir
     else:
-        pages[link.before].sibling = heir
+        pages[link.before].after = heir
 
 
 @routine
@@ -100,9 +100,9 @@ def rekey(pages: Array, root: int, scale: float, shift: float, sizes: Array | No
         if pages[page].child:
             page = pages[page].child
             continue
-        while page != root and not pages[page].sibling:
+        while page != root and not pages[page].after:
             while pages[pages[page].before].child != page:
                 page = pages[page].before
             page = pages[page].before
-        page = unsigned(0) if page == root else pages[page].sibling
+        page = unsigned(0) if page == root else pages[page].after
     return total

@@ -68,9 +68,6 @@ class Randomized(PageTable):
         """The pages whose shares `request` needs."""
         return self._caches.pages
 
-    def remembered(self) -> Array:
-        return self.pages != 0
-
     def request(self, page: int, weight: float, shares: Array) -> int:
         if self._caches.slot_of is not self.pages:
             self._caches = self._caches._replace(slot_of=self.pages)

@@ -11,6 +11,7 @@ import numpy as np
 from ocpkit.kernels import inline, kernel
 from ocpkit_caching._engine import flow
 from ocpkit_caching._engine.directory import has_spare
+from ocpkit_caching._engine.greedy import WAITING
 from ocpkit_caching._engine.grouped import WORK, FlowRequests, FlowRule, GroupedFlow, serve_some
 from ocpkit_caching._engine.groups import Groups, share, with_room
 from ocpkit_caching._kernels.arrays import Array, grown, record
@@ -20,9 +21,7 @@ from ocpkit_caching._policies.queues import QUEUE, Queues, push, remove
 from ocpkit_caching._records.chunk import HIT, Chunk
 from ocpkit_caching._records.page_table import PageTable
 
-_PAGE = record(newer="i4", older="i4", queue="i4", place="i4", cached="?")
-_GONE = 1
-"""The queue of pages with y = 1 that the rounded cache still holds."""
+_PAGE = record(after="i4", before="i4", queue="i4", place="i4", cached="?")
 
 
 class _Pair(NamedTuple):
@@ -41,6 +40,7 @@ _Adviser = tuple[Groups, FlowRule, FlowRequests]
 
 class PairFlow(PageTable):
     PAGE = _PAGE
+    IN_USE = ("place", "cached")
 
     def __init__(self, size: int, advisers: tuple[GroupedFlow, GroupedFlow]) -> None:
         super().__init__()
@@ -53,9 +53,6 @@ class PairFlow(PageTable):
             np.zeros(1, dtype=record(rate="f8", uneven="?", live="i8", cached="i8")),
             size,
         )
-
-    def remembered(self) -> Array:
-        return (self.pages["place"] != 0) | self.pages["cached"]
 
     def reserve(self, chunk: Chunk) -> None:
         super().reserve(chunk)
@@ -137,12 +134,12 @@ def _cover(state: _Pair, first: Groups, second: Groups) -> None:
         page = state.owners[place]
         _take_out(state, page)
         if state.pages[page].cached:
-            push(Queues(state.pages, state.queues, None), _GONE, page)
+            push(Queues(state.pages, state.queues, None), WAITING, page)
 
 
 @inline
 def _evict_greedily(state: _Pair) -> int:
-    victim, best = state.queues[_GONE].oldest, -1.0
+    victim, best = state.queues[WAITING].oldest, -1.0
     if victim:
         remove(Queues(state.pages, state.queues, None), victim)
     else:
@@ -182,5 +179,5 @@ def _serve(
         if steps.weights[t]:
             _put_in(state, page, steps.weights[t])
         else:
-            push(Queues(state.pages, state.queues, None), _GONE, page)
+            push(Queues(state.pages, state.queues, None), WAITING, page)
     return stop

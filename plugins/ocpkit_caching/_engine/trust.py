@@ -57,7 +57,8 @@ class Totals:
 
     def after(self, part: Contested) -> list[list[float]]:
         """List the costs after each request."""
-        paid = part.misses * part.chunk.weights[:, None]
+        misses = part.missed[:, None] >> np.arange(len(part.victims)) & 1
+        paid = misses * part.chunk.weights[:, None]
         paid[0] += self._latest
         totals = np.cumsum(paid, axis=0)
         totals[:, part.are_out] = np.inf

@@ -20,6 +20,7 @@ from ocpkit_caching._kernels.arrays import Array, grown, record, unsigned
 from ocpkit_caching._kernels.lanes import bits, load, most, spread, store
 from ocpkit_caching._kernels.loops import NONE, between, blocks, few, members, position
 from ocpkit_caching._kernels.prefetch import prefetch_page, prefetch_victims
+from ocpkit_caching._policies.queues import QUEUE
 from ocpkit_caching._records.chunk import HIT, Chunk
 from ocpkit_caching._records.page_table import PageTable
 
@@ -35,6 +36,7 @@ class _UnitGroups(NamedTuple):
     cached_key: Array  # the largest key among the group's cached pages
     push: Array
     scratch: Array
+    queues: Array
     drops: Drops
     tally: Array  # `unit` is u, and `total` is Σ z
     size: int
@@ -43,6 +45,7 @@ class _UnitGroups(NamedTuple):
 
 class UnitFlow(PageTable):
     PAGE = record(**greedy.PAGE)
+    IN_USE = ("state", "cached")
 
     def __init__(self, size: int, advisers: int) -> None:
         super().__init__()
@@ -54,13 +57,11 @@ class UnitFlow(PageTable):
             directory.empty_directory(),
             np.zeros(0, dtype=pairing.HEAP),
             *(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0)),
+            np.zeros(2, dtype=QUEUE),
             no_drops(advisers),
             tally,
             size,
         )
-
-    def remembered(self) -> Array:
-        return (self.pages["state"] != GONE) | self.pages["cached"]
 
     def serve(self, steps: FlowRequests, start: int, stop: int) -> None:
         while start < stop:
@@ -208,7 +209,7 @@ def _cover(groups: _UnitGroups, trust: Array) -> None:
 
 @inline
 def _evict(groups: _UnitGroups) -> int:
-    if groups.tally[0].first_gone:
+    if groups.queues[greedy.WAITING].oldest:
         return greedy.evict_gone(groups)
     extent, largest = groups.directory.extent[0], spread(0.0)
     for i in blocks(extent):

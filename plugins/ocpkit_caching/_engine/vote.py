@@ -61,7 +61,8 @@ class _VoteRequests(NamedTuple):
 
 
 class Vote(PageTable):
-    PAGE = record(newer="u4", older="u4", queue="u4", cached="?")
+    PAGE = record(after="u4", before="u4", queue="u4", cached="?")
+    IN_USE = ("cached",)
 
     def __init__(self, setting: Setting, limits: Limits, candidates: int) -> None:
         super().__init__()
@@ -69,9 +70,6 @@ class Vote(PageTable):
         self._free_room, weights = FreeRoom(setting.size), np.zeros(int(setting.uneven))
         places, queues = directory.empty_directory(), np.zeros(1, dtype=QUEUE)
         self._groups = _VoteGroups(self.pages, weights, places, queues, np.zeros(0), np.zeros(0))
-
-    def remembered(self) -> Array:
-        return self.pages["cached"]
 
     def serve(self, part: Contested, trust: Trust) -> Served:
         chunk = part.chunk

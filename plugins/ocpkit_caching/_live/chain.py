@@ -85,21 +85,21 @@ class KernelChain:
         """
         chunk = self.chunk
         width = 1 if chunk.sizes is None else chunk.page_count + 1
-        self._victims = np.zeros((len(self.advice) + 1, width), dtype=np.uint32)
+        victims = np.zeros((len(self.advice) + 1, width), dtype=np.uint32)
         turns = None if chunk.sizes is None else np.zeros(2, dtype=np.int64)
         missed = np.zeros(1, dtype=np.int64)
-        self.add(_clear, self._victims, turns, missed)
+        self._gathered = (victims, missed, turns)
+        self.add(_clear, *self._gathered)
         for s, served in enumerate(self.advice):
-            self.add(_gather, served.outcomes, served.victims, s, self._victims, turns, missed)
+            self.add(_gather, served.outcomes, served.victims, s, *self._gathered)
         if not everything:
             self.add(_skip_hits, missed, chunk.weights)
-        return self._victims[:-1], turns, missed
+        return victims[:-1], turns, missed
 
-    def joined(self, served: Served, turns: Array | None, missed: Array) -> Array:
+    def joined(self, served: Served) -> Array:
         """Add the algorithm's own cache as the last row of the victims."""
-        last = len(self.advice)
-        self.add(_gather, served.outcomes, served.victims, last, self._victims, turns, missed)
-        return self._victims
+        self.add(_gather, served.outcomes, served.victims, len(self.advice), *self._gathered)
+        return self._gathered[0]
 
     def close(self, own: Served, shadow: Array | None) -> None:
         share = np.zeros(1) if own.shares is None else own.shares
@@ -139,7 +139,7 @@ def shadow_count(request: int, outcome: int) -> int:
 
 
 @kernel
-def _clear(victims: Array, turns: Array | None, missed: Array) -> None:
+def _clear(victims: Array, missed: Array, turns: Array | None) -> None:
     missed[0] = 0
     if turns is not None:
         for row in victims:
@@ -152,18 +152,18 @@ def _clear(victims: Array, turns: Array | None, missed: Array) -> None:
 def _gather(
     outcome: Array,
     evicted: Array | None,
-    adviser: int,
+    s: int,
     victims: Array,
-    turns: Array | None,
     missed: Array,
+    turns: Array | None,
 ) -> None:
-    missed[0] |= (outcome[0] != HIT) << adviser
+    missed[0] |= (outcome[0] != HIT) << s
     if turns is None:
-        victims[adviser, 0] = max(outcome[0], 0)
+        victims[s, 0] = max(outcome[0], 0)
     if turns is not None and evicted is not None:
         turns[1] = max(turns[1], outcome[0])
         for turn in range(outcome[0]):
-            victims[adviser, turn] = evicted[turn]
+            victims[s, turn] = evicted[turn]
 
 
 @kernel

@@ -63,9 +63,7 @@ class LiveEngine:
                 raise InputError(f"{member.name} reads a trace's column, and a stream has none")
         self._config, self.capacity = config, problem._size(None)
         self._caches = Caches(job, problem._setting(job, self.capacity, weighted=config.weighted))
-        self._shadow = None
-        if config.shadow_size:
-            self._shadow = SingleQueue(config.shadow_size, hit_renews=True, evicts_newest=False)
+        self._shadow = SingleQueue(config.shadow_size) if config.shadow_size else None
         self.is_chained = self._caches.chainable
         self.weights, self.labels = np.zeros(1), np.full(1, None)
         self.sizes = np.zeros(1, dtype=np.int64) if config.sized else None

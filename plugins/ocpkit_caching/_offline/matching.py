@@ -36,7 +36,7 @@ def matching_size(trace: Trace, too_small: int, cost: float) -> int:
     """
 
     def pays_more(size: int) -> bool:
-        lru = SingleQueue(size, hit_renews=True, evicts_newest=False)
+        lru = SingleQueue(size)
         paid = math.fsum(c.weights[lru.serve(c).outcomes != HIT].sum() for c in trace.chunks())
         return paid > cost * (1 + 1e-12)
 

@@ -14,12 +14,13 @@ from ocpkit_caching._kernels.arrays import Array, record
 from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.heap import empty_heap, place_for, settle, with_room
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.chunk import Chunk, Requests
 from ocpkit_caching._records.room import Room, bypasses, size_of
 
 
 class GreedyDualPolicy(Policy):
     PAGE = record(place="i4", count="f4")
+    IN_USE = ("place",)
 
     def __init__(self, size: int, *, counts: bool = False) -> None:
         super().__init__(size)
@@ -27,27 +28,17 @@ class GreedyDualPolicy(Policy):
         self._heap = empty_heap()
         self._floor = np.zeros(1)
 
-    def remembered(self) -> Array:
-        return self.pages["place"] != 0
-
     def _serve(self, chunk: Chunk, room: Room) -> None:
         self._heap = with_room(self._heap, self.size, chunk)
-        requests = (chunk.clock, chunk.pages, chunk.weights)
-        chunk.run(_serve, self._heap, self.pages, room, self._floor, self._counts, requests)
+        chunk.run(_serve, self._heap, self.pages, room, self._floor, self._counts, chunk.requests)
 
 
 @kernel
 def _serve(
-    heap: Array,
-    pages: Array,
-    room: Room,
-    floor: Array,
-    counts: bool,
-    chunk: tuple[Array, Array, Array],
+    heap: Array, pages: Array, room: Room, floor: Array, counts: bool, requests: Requests
 ) -> None:
-    clock, requests, weights = chunk
-    for t, page in enumerate(requests):
-        prefetch_page(pages, requests, t)
+    for t, page in enumerate(requests.pages):
+        prefetch_page(pages, requests.pages, t)
         if bypasses(room, t, page):
             continue
         item = pages[page]
@@ -55,5 +46,5 @@ def _serve(
         place = place_for(heap, pages, room, t, page)
         if room.outcomes[t] > 0:
             floor[0] = -heap[place].score
-        credit = item.count * weights[t] / size_of(room.sizes, page)
-        settle(heap, pages, place, page, -(floor[0] + credit), clock[0] + t)
+        credit = item.count * requests.weights[t] / size_of(room.sizes, page)
+        settle(heap, pages, place, page, -(floor[0] + credit), requests.clock[0] + t)

@@ -14,7 +14,7 @@ from ocpkit_caching._policies.bag import empty_bag, put, take, take_any
 from ocpkit_caching._policies.heap import delete, insert, length, settle, with_room
 from ocpkit_caching._policies.policy import Scorer
 from ocpkit_caching._policies.predictive_marker import Phased, PhasedPolicy, start_phase
-from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.chunk import HIT, Chunk, Requests
 from ocpkit_caching._records.room import Room
 
 
@@ -28,10 +28,8 @@ class GuardedOraclePolicy(PhasedPolicy):
     def _serve(self, chunk: Chunk, room: Room) -> None:
         bag, spots = self._old
         self._old = (with_room(bag, self.size, chunk), grown(spots, len(self.pages)))
-        scores, uniforms = self.scorer.scores(chunk), chunk.pool(self._uniforms)
-        chunk.run(
-            _serve, self.cache, self._old, chunk.clock, chunk.pages, scores, uniforms, room.outcomes
-        )
+        scores, pool = self.scorer.scores(chunk), chunk.pool(self._uniforms)
+        chunk.run(_serve, self.cache, self._old, chunk.requests, scores, pool, room.outcomes)
 
 
 @inline
@@ -56,23 +54,22 @@ def _evict(cache: Phased, old: Array, spots: Array, page: int, uniform: float) -
 def _serve(
     cache: Phased,
     old_pages: tuple[Array, Array],
-    clock: Array,
-    requests: Array,
+    requests: Requests,
     scores: Array,
-    uniforms: Array,
+    pool: Array,
     outcomes: Array,
 ) -> None:
     pages, heap = cache.pages, cache.heap
     old, spots = old_pages
-    for t, page in enumerate(requests):
-        outcomes[t], uniform = HIT, draw(uniforms)
+    for t, page in enumerate(requests.pages):
+        outcomes[t], uniform = HIT, draw(pool)
         if pages[page].place:
-            settle(heap, pages, pages[page].place, page, scores[t], clock[0] + t)
+            settle(heap, pages, pages[page].place, page, scores[t], requests.clock[0] + t)
             if spots[page].spot:
                 take(old, spots, page)
         elif not pages[page].spot:
             full = length(heap) + cache.bag[0] == cache.size
             outcomes[t] = _evict(cache, old, spots, page, uniform) if full else 0
             if not pages[page].spot:
-                insert(heap, pages, page, scores[t], clock[0] + t)
-        pages[page].score, pages[page].time = scores[t], clock[0] + t
+                insert(heap, pages, page, scores[t], requests.clock[0] + t)
+        pages[page].score, pages[page].time = scores[t], requests.clock[0] + t

@@ -5,32 +5,29 @@ from ocpkit_caching._kernels.arrays import Array, record
 from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.heap import empty_heap, place_for, settle, with_room
 from ocpkit_caching._policies.policy import ScoredPolicy, Scorer
-from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.chunk import Chunk, Requests
 from ocpkit_caching._records.room import Room, bypasses
 
 
 class HighestScore(ScoredPolicy):
     PAGE = record(place="i4")
+    IN_USE = ("place",)
 
     def __init__(self, size: int, scorer: Scorer) -> None:
         super().__init__(size, scorer)
         self._heap = empty_heap()
 
-    def remembered(self) -> Array:
-        return self.pages["place"] != 0
-
     def _serve(self, chunk: Chunk, room: Room) -> None:
         self._heap = with_room(self._heap, self.size, chunk)
         scores = self.scorer.scores(chunk)
-        chunk.run(_serve, self._heap, self.pages, room, chunk.clock, chunk.pages, scores)
+        chunk.run(_serve, self._heap, self.pages, room, chunk.requests, scores)
 
 
 @kernel
-def _serve(
-    heap: Array, pages: Array, room: Room, clock: Array, requests: Array, scores: Array
-) -> None:
-    for t, page in enumerate(requests):
-        prefetch_page(pages, requests, t)
+def _serve(heap: Array, pages: Array, room: Room, requests: Requests, scores: Array) -> None:
+    for t, page in enumerate(requests.pages):
+        prefetch_page(pages, requests.pages, t)
         if bypasses(room, t, page):
             continue
-        settle(heap, pages, place_for(heap, pages, room, t, page), page, scores[t], clock[0] + t)
+        place = place_for(heap, pages, room, t, page)
+        settle(heap, pages, place, page, scores[t], requests.clock[0] + t)

@@ -14,25 +14,23 @@ from ocpkit_caching._kernels.prefetch import LARGE_CACHE, prefetch_page
 from ocpkit_caching._policies.heap import delete, empty_heap, insert, settle, with_room
 from ocpkit_caching._policies.policy import Policy
 from ocpkit_caching._policies.queues import QUEUE, Queues, oldest, push, remove
-from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.chunk import Chunk, Requests
 from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict
 
 
 class LfuPolicy(Policy):
-    PAGE = record(count="i8", time="i8", newer="u4", older="u4", queue="u4", cached="?")
+    PAGE = record(count="i8", time="i8", after="u4", before="u4", queue="u4", cached="?")
 
     def __init__(self, size: int, *, forget: bool) -> None:
         super().__init__(size)
         self._ends = np.zeros(16 if size > LARGE_CACHE else 0, dtype=QUEUE)
         self._heap, self._forget = empty_heap(), forget
-
-    def remembered(self) -> Array:
-        return self.pages["cached" if self._forget else "count"] != 0
+        self.IN_USE = ("cached",) if forget else ("count",)
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
         self._heap = with_room(self._heap, self.size, chunk)
         queues = Queues(self.pages, self._ends, None)
-        chunk.run(_serve, queues, self._heap, room, self._forget, chunk.clock, chunk.unsigned)
+        chunk.run(_serve, queues, self._heap, room, self._forget, chunk.requests)
 
 
 @inline
@@ -47,16 +45,15 @@ def _least(queues: Queues, heap: Array) -> int:
 
 
 @kernel
-def _serve(
-    queues: Queues, heap: Array, room: Room, forget: bool, clock: Array, requests: Array
-) -> None:
+def _serve(queues: Queues, heap: Array, room: Room, forget: bool, requests: Requests) -> None:
     pages = queues.links
-    for t, page in enumerate(requests):
-        prefetch_page(pages, requests, t)
+    for t, page in enumerate(requests.pages):
+        prefetch_page(pages, requests.pages, t)
         if bypasses(room, t, page):
             continue
         item = pages[page]
-        item.count, item.time = item.count + 1 if item.cached or not forget else 1, clock[0] + t
+        item.count = item.count + 1 if item.cached or not forget else 1
+        item.time = requests.clock[0] + t
         is_queued, is_in_heap = item.count < len(queues.ends), item.cached and not item.queue
         if item.cached:
             hit(room, t)

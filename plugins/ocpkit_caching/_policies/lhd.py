@@ -17,7 +17,7 @@ from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.bag import empty_bag, next_uniform, put, take
 from ocpkit_caching._policies.heap import with_room
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.chunk import Chunk, Requests
 from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict, size_of
 
 _CLASSES, _AGES, _SAMPLE = 10, 512, 32
@@ -34,6 +34,7 @@ class _Histograms(NamedTuple):
 
 class LhdPolicy(Policy):
     PAGE = record(at="f8", worth="f8", spot="u4", age="u2", kind="u1", explores="?")
+    IN_USE = ("spot",)
 
     def __init__(self, size: int, rng: np.random.Generator) -> None:
         super().__init__(size)
@@ -45,13 +46,10 @@ class LhdPolicy(Policy):
             np.zeros_like(densities), np.zeros_like(densities), densities, tally
         )
 
-    def remembered(self) -> Array:
-        return self.pages["spot"] != 0
-
     def _serve(self, chunk: Chunk, room: Room) -> None:
         self._bag = with_room(self._bag, self.size, chunk)
-        requests = (chunk.unsigned, chunk.weights, chunk.pool(self._uniforms))
-        chunk.run(_serve, self._model, self._bag, self.pages, room, requests)
+        pool = chunk.pool(self._uniforms)
+        chunk.run(_serve, self._model, self._bag, self.pages, room, chunk.requests, pool)
 
 
 @inline
@@ -102,12 +100,12 @@ def _end_stay(model: _Histograms, item: Record, size: int) -> None:
 
 @kernel
 def _serve(
-    model: _Histograms, bag: Array, pages: Array, room: Room, chunk: tuple[Array, Array, Array]
+    model: _Histograms, bag: Array, pages: Array, room: Room, requests: Requests, pool: Array
 ) -> None:
-    (requests, weights, uniforms), tally = chunk, model.tally[0]
-    for t, page in enumerate(requests):
-        prefetch_page(pages, requests, t)
-        first = uniform = draw(uniforms)
+    tally = model.tally[0]
+    for t, page in enumerate(requests.pages):
+        prefetch_page(pages, requests.pages, t)
+        first = uniform = draw(pool)
         if bypasses(room, t, page):
             continue
         item, size = pages[page], size_of(room.sizes, page)
@@ -129,7 +127,7 @@ def _serve(
                 if tally.evictions % _PERIOD == 0:
                     _refit(model)
             put(bag, pages, page)
-            item.kind, item.age, item.worth = 0, 0, weights[t] / size
+            item.kind, item.age, item.worth = 0, 0, requests.weights[t] / size
         item.at = tally.now
         item.explores = first < 1 / 32 and tally.exploring + size <= room.capacity // 100
         tally.exploring += size * item.explores

@@ -19,6 +19,7 @@ from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must
 
 class MarkingPolicy(Policy):
     PAGE = record(spot="i4", marked="?")
+    IN_USE = ("spot",)
 
     def __init__(self, size: int, rng: np.random.Generator, *, marks: bool) -> None:
         super().__init__(size)
@@ -26,29 +27,21 @@ class MarkingPolicy(Policy):
         self._marks = marks
         self._bags = (empty_bag(), empty_bag())
 
-    def remembered(self) -> Array:
-        return self.pages["spot"] != 0
-
     def _serve(self, chunk: Chunk, room: Room) -> None:
         unmarked, marked = (with_room(bag, self.size, chunk) for bag in self._bags)
         self._bags = (unmarked, marked)
-        uniforms = chunk.pool(self._uniforms)
-        chunk.run(_serve, self._bags, self.pages, room, self._marks, chunk.unsigned, uniforms)
+        pool = chunk.pool(self._uniforms)
+        chunk.run(_serve, self._bags, self.pages, room, self._marks, chunk.unsigned, pool)
 
 
 @kernel
 def _serve(
-    bags: tuple[Array, Array],
-    pages: Array,
-    room: Room,
-    marks: bool,
-    requests: Array,
-    uniforms: Array,
+    bags: tuple[Array, Array], pages: Array, room: Room, marks: bool, requests: Array, pool: Array
 ) -> None:
     unmarked, marked = bags
     for t, page in enumerate(requests):
         prefetch_page(pages, requests, t)
-        uniform = draw(uniforms)
+        uniform = draw(pool)
         if bypasses(room, t, page):
             continue
         if pages[page].spot:

@@ -8,7 +8,7 @@ from ocpkit.kernels import kernel
 from ocpkit_caching._kernels.arrays import Array, record
 from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.policy import Scorer
-from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.chunk import Chunk, Requests
 
 _WINDOW = 1 << 13
 """PLECO forgets older requests: each weighs under 4e-11 of the newest one."""
@@ -37,15 +37,15 @@ class PopuScorer(Scorer):
 
     def scores(self, chunk: Chunk) -> Array:
         scores = np.empty(len(chunk))
-        chunk.run(_by_popularity, self.pages, chunk.clock, chunk.pages, scores)
+        chunk.run(_by_popularity, self.pages, chunk.requests, scores)
         return scores
 
 
 @kernel
-def _by_popularity(counts: Array, clock: Array, requests: Array, scores: Array) -> None:
-    start = clock[0]
-    for t, page in enumerate(requests):
-        prefetch_page(counts, requests, t)
+def _by_popularity(counts: Array, requests: Requests, scores: Array) -> None:
+    start = requests.clock[0]
+    for t, page in enumerate(requests.pages):
+        prefetch_page(counts, requests.pages, t)
         counts[page] += 1
         scores[t] = (start + t) + (start + t) / counts[page]
 
@@ -65,26 +65,19 @@ class PlecoScorer(Scorer):
     def scores(self, chunk: Chunk) -> Array:
         scores = np.empty(len(chunk))
         ages = (_AGE_WEIGHTS, _AGE_TOTALS)
-        chunk.run(
-            _by_recent_share, self.pages, self._earlier, ages, chunk.clock, chunk.pages, scores
-        )
+        chunk.run(_by_recent_share, self.pages, self._earlier, ages, chunk.requests, scores)
         return scores
 
 
 @kernel
 def _by_recent_share(
-    latest: Array,
-    earlier: Array,
-    ages: tuple[Array, Array],
-    clock: Array,
-    requests: Array,
-    scores: Array,
+    latest: Array, earlier: Array, ages: tuple[Array, Array], requests: Requests, scores: Array
 ) -> None:
     """`earlier` is a ring that links each request to the one before it for the same page."""
     weights, totals = ages
-    for t, page in enumerate(requests):
-        prefetch_page(latest, requests, t)
-        now = clock[0] + t
+    for t, page in enumerate(requests.pages):
+        prefetch_page(latest, requests.pages, t)
+        now = requests.clock[0] + t
         earlier[now & (_WINDOW - 1)], latest[page] = latest[page], now
         own, then = 0.0, now
         while then > max(now - _WINDOW, 0):
@@ -110,7 +103,7 @@ class ColumnScorer(Scorer):
     def scores(self, chunk: Chunk) -> Array:
         predicted = chunk.columns[self._name]
         predicted = np.where(predicted == -1, np.inf, predicted)
-        _settle_errors(self.pages, self._error, chunk.time, chunk.pages, predicted)
+        _settle_errors(self.pages, self._error, chunk.requests, predicted)
         self._now = chunk.time + len(chunk)
         return predicted
 
@@ -123,11 +116,10 @@ class ColumnScorer(Scorer):
 
 
 @kernel
-def _settle_errors(
-    pages: Array, error: Array, start: int, requests: Array, predicted: Array
-) -> None:
+def _settle_errors(pages: Array, error: Array, requests: Requests, predicted: Array) -> None:
     """The trace's length is not yet known, so a wrong "never" is counted apart, in error[1]."""
-    for t, page in enumerate(requests):
+    start = requests.clock[0]
+    for t, page in enumerate(requests.pages):
         earlier = pages[page]
         if earlier.seen and earlier.predicted == np.inf:
             error[0] -= start + t

@@ -53,9 +53,6 @@ class Scorer(PageTable, ABC):
     @abstractmethod
     def scores(self, chunk: Chunk) -> Array: ...
 
-    def remembered(self) -> Array:
-        return self.pages != 0
-
     def details(self) -> Mapping[str, float]:
         return {}
 

@@ -15,7 +15,7 @@ from ocpkit_caching._kernels.arrays import Array, record
 from ocpkit_caching._policies.bag import empty_bag, put, take
 from ocpkit_caching._policies.heap import delete, empty_heap, insert, length, with_room
 from ocpkit_caching._policies.policy import ScoredPolicy, Scorer
-from ocpkit_caching._records.chunk import HIT, Chunk
+from ocpkit_caching._records.chunk import HIT, Chunk, Requests
 from ocpkit_caching._records.room import Room
 
 
@@ -64,9 +64,8 @@ class PredictiveMarkerPolicy(PhasedPolicy):
         self._trusted = trusted
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
-        scores, uniforms = self.scorer.scores(chunk), chunk.pool(self._uniforms)
-        requests = (chunk.clock, chunk.pages, scores, uniforms)
-        chunk.run(_serve, self.cache, self._trusted, *requests, room.outcomes)
+        scores, pool = self.scorer.scores(chunk), chunk.pool(self._uniforms)
+        chunk.run(_serve, self.cache, self._trusted, chunk.requests, scores, pool, room.outcomes)
 
 
 @inline
@@ -82,17 +81,11 @@ def _evict(cache: Phased, trusted: int, page: int, uniform: float) -> int:
 
 @kernel
 def _serve(
-    cache: Phased,
-    trusted: int,
-    clock: Array,
-    requests: Array,
-    scores: Array,
-    uniforms: Array,
-    outcomes: Array,
+    cache: Phased, trusted: int, requests: Requests, scores: Array, pool: Array, outcomes: Array
 ) -> None:
     pages = cache.pages
-    for t, page in enumerate(requests):
-        outcomes[t], uniform = HIT, draw(uniforms)
+    for t, page in enumerate(requests.pages):
+        outcomes[t], uniform = HIT, draw(pool)
         if pages[page].place:
             delete(cache.heap, pages, pages[page].place)
         elif not pages[page].spot:
@@ -100,4 +93,4 @@ def _serve(
             outcomes[t] = _evict(cache, trusted, page, uniform) if full else 0
         if not pages[page].spot:
             put(cache.bag, pages, page)
-        pages[page].score, pages[page].time = scores[t], clock[0] + t
+        pages[page].score, pages[page].time = scores[t], requests.clock[0] + t

@@ -10,9 +10,9 @@ from ocpkit_caching._policies.policy import Policy
 from ocpkit_caching._records.chunk import Chunk
 from ocpkit_caching._records.room import size_of
 
-LINK = record(newer="u4", older="u4", queue="u4", mark="i4")
+LINK = record(after="u4", before="u4", queue="u4", mark="i4")
 QUEUE = record(newest="u4", oldest="u4", length="i8")
-"""Queues count from 1. The spare `mark` is the policy's own."""
+"""`before` leads toward the oldest page. Queues count from 1. The spare `mark` is the policy's own."""
 
 
 class Queues(NamedTuple):
@@ -35,9 +35,9 @@ def oldest(queues: Queues, queue: int) -> int:
 def push(queues: Queues, queue: int, page: int) -> None:
     """Add a page at the newest end."""
     ends, link = queues.ends[queue], queues.links[page]
-    link.queue, link.older, link.newer = queue, ends.newest, 0
+    link.queue, link.before, link.after = queue, ends.newest, 0
     if ends.newest:
-        queues.links[ends.newest].newer = page
+        queues.links[ends.newest].after = page
     else:
         ends.oldest = page
     ends.newest = page
@@ -48,14 +48,14 @@ def push(queues: Queues, queue: int, page: int) -> None:
 def remove(queues: Queues, page: int) -> int:
     link = queues.links[page]
     ends = queues.ends[link.queue]
-    if link.newer:
-        queues.links[link.newer].older = link.older
+    if link.after:
+        queues.links[link.after].before = link.before
     else:
-        ends.newest = link.older
-    if link.older:
-        queues.links[link.older].newer = link.newer
+        ends.newest = link.before
+    if link.before:
+        queues.links[link.before].after = link.after
     else:
-        ends.oldest = link.newer
+        ends.oldest = link.after
     ends.length -= size_of(queues.sizes, page)
     link.queue = 0
     return page
@@ -77,13 +77,11 @@ def trim(queues: Queues, queue: int, most: int) -> None:
 
 class QueuePolicy(Policy):
     PAGE = LINK
+    IN_USE = ("queue",)
 
     def __init__(self, size: int) -> None:
         super().__init__(size)
         self._ends = np.zeros(5, dtype=QUEUE)
-
-    def remembered(self) -> Array:
-        return self.pages["queue"] != 0
 
     def queues(self, chunk: Chunk) -> Queues:
         return Queues(self.pages, self._ends, chunk.sizes)

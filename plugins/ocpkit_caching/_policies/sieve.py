@@ -47,7 +47,7 @@ def _serve(queues: Queues, room: Room, hand: Array, requests: Array) -> None:
             victim = hand[0] or oldest(queues, _CACHED)
             while links[victim].mark:
                 links[victim].mark = 0
-                victim = links[victim].newer or oldest(queues, _CACHED)
-            hand[0] = links[victim].newer
+                victim = links[victim].after or oldest(queues, _CACHED)
+            hand[0] = links[victim].after
             evict(room, t, remove(queues, victim))
         push(queues, _CACHED, page)

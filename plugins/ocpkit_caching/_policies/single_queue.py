@@ -17,7 +17,9 @@ _CACHED = 1
 
 
 class SingleQueue(QueuePolicy):
-    def __init__(self, size: int, *, hit_renews: bool, evicts_newest: bool) -> None:
+    """By default it is LRU."""
+
+    def __init__(self, size: int, hit_renews: bool = True, evicts_newest: bool = False) -> None:
         super().__init__(size)
         self._rule = (hit_renews, evicts_newest)
 
@@ -34,8 +36,8 @@ def _serve(queues: Queues, room: Room, rule: tuple[bool, bool], requests: Array)
         if room.capacity > LARGE_CACHE:
             # This page's link has arrived by now, and moving it will change its neighbours'.
             coming = queues.links[requests[unsigned(min(t + AHEAD // 3, len(requests) - 1))]]
-            prefetch(queues.links, coming.newer)
-            prefetch(queues.links, coming.older)
+            prefetch(queues.links, coming.after)
+            prefetch(queues.links, coming.before)
         if bypasses(room, t, page):
             continue
         if queues.links[page].queue:

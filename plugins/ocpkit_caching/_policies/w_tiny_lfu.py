@@ -29,7 +29,7 @@ _MOST, _BITS, _PERIOD = 15, 4, 10
 
 
 class WTinyLfuPolicy(QueuePolicy):
-    PAGE = record(newer="u4", older="u4", queue="u4", count="i4", epoch="i8")
+    PAGE = record(after="u4", before="u4", queue="u4", count="i4", epoch="i8")
 
     def __init__(self, size: int) -> None:
         super().__init__(size)

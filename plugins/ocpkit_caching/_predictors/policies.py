@@ -20,40 +20,36 @@ class Learned(HasPolicy, CachePredictor):
         return LearnedPolicy(context.setting.size)
 
 
+class _OneQueue(HasPolicy, CachePredictor):
+    _hit_renews, _evicts_newest = True, False
+
+    def _policy(self, context: Context, fault: Fault) -> Policy:
+        from ocpkit_caching._policies.single_queue import SingleQueue
+
+        return SingleQueue(context.setting.size, self._hit_renews, self._evicts_newest)
+
+
 @attrs.define
-class Lru(HasPolicy, CachePredictor):
+class Lru(_OneQueue):
     """Evicts the page requested longest ago."""
 
     name = "lru"
 
-    def _policy(self, context: Context, fault: Fault) -> Policy:
-        from ocpkit_caching._policies.single_queue import SingleQueue
-
-        return SingleQueue(context.setting.size, hit_renews=True, evicts_newest=False)
-
 
 @attrs.define
-class Mru(HasPolicy, CachePredictor):
+class Mru(_OneQueue):
     """Evicts the page requested last."""
 
     name = "mru"
-
-    def _policy(self, context: Context, fault: Fault) -> Policy:
-        from ocpkit_caching._policies.single_queue import SingleQueue
-
-        return SingleQueue(context.setting.size, hit_renews=True, evicts_newest=True)
+    _evicts_newest = True
 
 
 @attrs.define
-class Fifo(HasPolicy, CachePredictor):
+class Fifo(_OneQueue):
     """Evicts the page fetched longest ago."""
 
     name = "fifo"
-
-    def _policy(self, context: Context, fault: Fault) -> Policy:
-        from ocpkit_caching._policies.single_queue import SingleQueue
-
-        return SingleQueue(context.setting.size, hit_renews=False, evicts_newest=False)
+    _hit_renews = False
 
 
 @attrs.define

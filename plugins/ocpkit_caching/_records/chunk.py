@@ -36,7 +36,15 @@ class Chain(Protocol):
 
     def gathered(self, *, everything: bool) -> tuple[Array, Array | None, Array]: ...
 
-    def joined(self, served: "Served", turns: Array | None, missed: Array) -> Array: ...
+    def joined(self, served: "Served") -> Array: ...
+
+
+class Requests(NamedTuple):
+    """A chunk, as kernels take it."""
+
+    pages: Array
+    weights: Array
+    clock: Array  # its one item is the time of the first request
 
 
 @attrs.frozen(eq=False)
@@ -64,9 +72,9 @@ class Chunk:
         return self.pages.view(np.uint32)
 
     @property
-    def clock(self) -> Array:
-        """The `time`, as kernels take it."""
-        return self.chain.clock if self.chain else np.array([self.time])
+    def requests(self) -> Requests:
+        clock = self.chain.clock if self.chain else np.array([self.time])
+        return Requests(self.unsigned, self.weights, clock)
 
     def run(self, kernel: Callable[..., object], *arguments: object) -> None:
         if self.chain:

@@ -14,6 +14,8 @@ class PageTable:
     """
 
     PAGE: np.dtype[np.generic]
+    IN_USE: tuple[str, ...] = ()
+    """A page is remembered while one of these fields is not 0, or with none named its record."""
 
     def __init__(self) -> None:
         self.pages = np.zeros(1, dtype=self.PAGE)
@@ -23,7 +25,8 @@ class PageTable:
 
     def remembered(self) -> NDArray[np.bool_]:
         """Mark the pages that it would treat differently from pages never seen."""
-        raise NotImplementedError
+        columns = [self.pages[field] for field in self.IN_USE] or [self.pages]
+        return np.logical_or.reduce([column != 0 for column in columns])
 
     def forget(self, pages: Array) -> None:
         """Clear these pages' records, before their numbers are used again."""

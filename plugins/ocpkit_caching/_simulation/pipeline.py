@@ -13,17 +13,10 @@ from typing import Any, Protocol
 import attrs
 
 
-class Pending(Protocol):
-    def result(self) -> Any: ...
-
-
-class Submit(Protocol):
-    def __call__(self, stage: Hashable, task: Callable[..., object], *inputs: Any) -> Pending:
-        """Call `task` on the results of pending inputs, after the stage's earlier tasks."""
-
-
 @attrs.define(eq=False)
-class _Future:
+class Pending:
+    """A task's result, which may still be to come."""
+
     value: Any = None
     done: bool = True
     pool: "_Pool | None" = None
@@ -34,13 +27,18 @@ class _Future:
         return self.value
 
 
+class Submit(Protocol):
+    def __call__(self, stage: Hashable, task: Callable[..., object], *inputs: Pending) -> Pending:
+        """Call `task` on the results of pending inputs, after the stage's earlier tasks."""
+
+
 def at_once(stage: Hashable, task: Callable[..., object], *inputs: Pending) -> Pending:
-    return _Future(task(*[needed.result() for needed in inputs]))
+    return Pending(task(*[needed.result() for needed in inputs]))
 
 
 @attrs.define(eq=False)
 class _Stage:
-    waiting: deque[tuple[_Future, Callable[..., object], tuple[_Future, ...]]] = attrs.Factory(
+    waiting: deque[tuple[Pending, Callable[..., object], tuple[Pending, ...]]] = attrs.Factory(
         deque
     )
     running: bool = False
@@ -67,8 +65,8 @@ class _Pool:
         self._closed = False
         self._failure: BaseException | None = None
 
-    def submit(self, stage: Hashable, task: Callable[..., object], *inputs: _Future) -> Pending:
-        pending = _Future(done=False, pool=self)
+    def submit(self, stage: Hashable, task: Callable[..., object], *inputs: Pending) -> Pending:
+        pending = Pending(done=False, pool=self)
         with self._changed:
             if stage not in self._stages:
                 self._stages[stage] = _Stage()
@@ -79,7 +77,7 @@ class _Pool:
             self._changed.notify()
         return pending
 
-    def help_until(self, task: _Future) -> None:
+    def help_until(self, task: Pending) -> None:
         self._work(min, lambda: task.done)
         if self._failure:
             raise self._failure

@@ -56,6 +56,9 @@ def outcome_of(name, case, predictors, baselines, incumbent=None, margin=None):
             candidates = {**predictors, **baselines, name: own}
             paid = guarded(case, candidates, baselines, name, incumbent, margin)
             return own._replace(paid=paid)
+        case "auto:flow=false":
+            advisers = predictors | baselines
+            return Outcome(guarded(case, advisers, baselines, None, incumbent, margin))
         case "follow-the-leader":
             return follow_the_leader(case, predicted)
     raise KeyError(name)

@@ -15,7 +15,7 @@ from ocpkit_caching._policies.learned.ages import AT_ONCE, LEVELS, STARTS, level
 from ocpkit_caching._policies.learned.hazards import Hazards
 from ocpkit_caching._policies.learned.ranking import Ranking
 from ocpkit_caching._policies.policy import Policy
-from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.chunk import Chunk, Requests
 from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must_evict, size_of
 
 _LEAST_MEMORY, _MOST_MEMORY, _GHOSTS = 3, 32, 1 << 18
@@ -63,7 +63,7 @@ class LearnedPolicy(Policy):
         if self.pages is not self._cache.pages:
             larger = ranking.with_pages(self._cache.ranking, len(self.pages))
             self._cache = self._cache._replace(pages=self.pages, ranking=larger)
-        chunk.run(_serve, self._cache, room, chunk.clock, chunk.unsigned, chunk.weights)
+        chunk.run(_serve, self._cache, room, chunk.requests)
 
 
 @inline
@@ -124,16 +124,16 @@ def _rank(cache: _Learned, page: int) -> None:
 
 
 @kernel
-def _serve(cache: _Learned, room: Room, clock: Array, requests: Array, weights: Array) -> None:
+def _serve(cache: _Learned, room: Room, requests: Requests) -> None:
     pages, tally, share = cache.pages, cache.tally[0], 1 / room.capacity
-    for t, page in enumerate(requests):
-        prefetch_page(pages, requests, t)
-        prefetch_page(cache.ranking.bins.links, requests, t)
-        prefetch_page(cache.ranking.wheel.links, requests, t)
+    for t, page in enumerate(requests.pages):
+        prefetch_page(pages, requests.pages, t)
+        prefetch_page(cache.ranking.bins.links, requests.pages, t)
+        prefetch_page(cache.ranking.wheel.links, requests.pages, t)
         if bypasses(room, t, page):
             continue
         item, size = pages[page], size_of(room.sizes, page)
-        _observe(cache, item, clock[0] + t, size, size * share)
+        _observe(cache, item, requests.clock[0] + t, size, size * share)
         if item.known_until == np.inf:
             hit(room, t)
             ranking.leave(cache.ranking, page)
@@ -145,8 +145,8 @@ def _serve(cache: _Learned, room: Room, clock: Array, requests: Array, weights: 
                 tally.evicted += size_of(room.sizes, victim) * share
                 memory = min(max(_GHOSTS / tally.cached, _LEAST_MEMORY), _MOST_MEMORY)
                 pages[victim].known_until, tally.cached = tally.evicted + memory, tally.cached - 1
-            tally.unit, tally.cached = tally.unit or weights[t] / size, tally.cached + 1
-            item.density = min(weights[t] / size / (tally.unit or 1.0), 1e38)
+            tally.unit, tally.cached = tally.unit or requests.weights[t] / size, tally.cached + 1
+            item.density = min(requests.weights[t] / size / (tally.unit or 1.0), 1e38)
             item.known_until = np.inf
         while page:
             _rank(cache, page)

@@ -15,7 +15,7 @@ from ocpkit_caching._policies.queues import QUEUE, Queues, oldest, push, remove
 
 _FINER, _BINS = 4, 4096
 _SLOTS, _SLOTS_A_CACHEFUL = 2048, 64
-_LINK = record(newer="u4", older="u4", queue="u4")
+_LINK = record(after="u4", before="u4", queue="u4")
 _TALLY = record(slot="i8", word="i8", price="f8")
 
 
