@@ -42,6 +42,7 @@ class Planner:
             an oracle.
 
     Example:
+        >>> from ocpkit_setcover import Planner
         >>> planner = Planner({"storage": 3, "oncall": 5})
         >>> planner.serve("network", ["oncall"])
         Step(set='oncall', bought=True, cost=5.0)

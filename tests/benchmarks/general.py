@@ -1,6 +1,7 @@
 """Set cover and facility location: speed beside the first release, scale, and OPT's bounds."""
 
 import contextlib
+import itertools
 import json
 import shlex
 import subprocess
@@ -48,9 +49,37 @@ def engine(scratch):
         _timed(options, 1)  # Compilation is not timed.
         ((old,), before), ((first, *later), now) = _timed(options, 1, then), _timed(options, 4)
         print(f" {name}: {old:.1f} s at 9cf95e0")
+        report("seconds now, in a new process", first)
+        report("seconds now, with the libraries loaded", np.median(later))
         report("speed over that, in a new process", old / first)
         report("speed over that, with the libraries loaded", old / np.median(later), least=10)
         report("relative change in ocp's fractional cost", abs(now / before - 1), most=1e-9)
+
+
+_STEPPED = """
+import json, sys, time, numpy as np, ocpkit
+algorithm, width, variables = json.loads(sys.argv[1])
+rng, times = np.random.default_rng(0), []
+costs = rng.uniform(1, 10, variables).tolist()
+rows = [rng.choice(variables, width, replace=False).tolist() for _ in range(2000)]
+steps = [(dict.fromkeys(row, 1), [{i: 1} for i in row[:3]]) for row in rows]
+for _ in range(3):
+    cover, start = ocpkit.OnlineCovering(costs, algorithm), time.perf_counter()
+    for step in steps:
+        cover.step(*step)
+    times.append((time.perf_counter() - start) / len(steps))
+print(min(times))
+"""
+
+
+def stepping(scratch):
+    then = released(scratch)
+    for case in itertools.product(("ocp", "auto"), (4, 40), (1000, 100_000)):
+        command = [sys.executable, "-c", _STEPPED, json.dumps(case)]
+        seconds = [[subprocess.check_output(command, env=e) for e in (None, then)] for _ in "123"]
+        now, old = np.array(seconds, dtype=float).min(axis=0)
+        what = "{}, rows of {} among {:,}".format(*case)
+        report(f"{what}: {now * 1e6:.0f} µs a step; speed over 9cf95e0", old / now, least=1)
 
 
 def _flags(options):
@@ -96,4 +125,4 @@ def bounds(scratch):
             _gap(name, "facility", 1.04, predictors="nearest", **options)
 
 
-SECTIONS = (engine, million, bounds)
+SECTIONS = (engine, stepping, million, bounds)

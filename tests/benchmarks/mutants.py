@@ -10,35 +10,37 @@ from measures import report
 from processes import ROOT
 
 ENGINE, CACHING = "core/ocpkit/_engine/", "plugins/ocpkit_caching/_engine/"
+RULES = "core/ocpkit/rules/"
+ENGINES = {"on rows": "not caching", "in a cache": "caching"}
 MUTANTS = {
     "the flow's compounding": (
         ENGINE + "flow.py",
-        "work.x[i] + work.pushes[i]",
-        "work.pushes[i]",
+        "x[i] + pushes[i]",
+        "pushes[i]",
         "compounds_toward_one_good_predictor",
     ),
     "the push toward suggestions": (
         ENGINE + "flow.py",
-        "if len(rule.advisers.origins):",
+        "if len(pushes.advisers.offsets):",
         "if False:",
         "follows_its_predictor_however_wide",
     ),
     "the repair, in a cache": (
-        CACHING + "algorithms.py",
+        CACHING + "building.py",
         "REPAIRED if",
         "PRINTED if",
         "repair_keeps_the_bound",
     ),
     "robust's baseline": (
-        "core/ocpkit/algorithms/_robust.py",
-        "predicted), safe]",
-        "predicted)] * 2",
+        ENGINE + "steering.py",
+        "advisers[:-1]), advisers[-1]]",
+        "advisers[:-1])] * 2",
         "do_without_a_predictor_that_is_dear",
     ),
     "the floor under learned trust": (
-        ENGINE + "hedge.py",
-        "TRUST_FLOOR / live + (1 - TRUST_FLOOR) * learned",
-        "learned",
+        RULES + "_hedge.py",
+        "hedge.floor / live, (1 - hedge.floor) / total",
+        "0.0, 1 / total",
         "keeps_its_floor",
     ),
     "set cover's thresholds": (
@@ -48,7 +50,7 @@ MUTANTS = {
         "set_cover_s_thresholds",
     ),
     "facility location's thresholds": (
-        "plugins/ocpkit_facility/_rounding.py",
+        "plugins/ocpkit_facility/_algorithms/rounding.py",
         "if state.uniforms[site] <",
         "if 2 <",
         "facility_s_thresholds",
@@ -59,41 +61,41 @@ MUTANTS = {
         "if (",
         "random_cache_survives",
     ),
-    "the guard": (
-        ENGINE + "guard.py",
-        "_PROPOSAL and rank == _ALLOWED and not breach",
-        "_PROPOSAL",
-        "holds_a_reckless_algorithm and not caching",
-    ),
-    "the incumbent's inequality": (
-        ENGINE + "guard.py",
-        "if s == NO_ONE:",
-        "if True:",
-        "incumbent_s_promise and not caching",
-    ),
-    "the compiled guard": (
-        CACHING + "guard.py",
-        "return doubts & holders == 0",
-        "return True",
-        "holds_a_reckless_algorithm and caching",
-    ),
-    "the compiled incumbent's inequality": (
-        CACHING + "guard.py",
-        "if safe and (s == NONE or",
-        "if safe and (True or",
-        "incumbent_s_promise and caching",
-    ),
+    **{
+        f"the guard, {where}": (
+            RULES + "_guard.py",
+            "return not ((rise > 0) &",
+            "return True or not ((rise > 0) &",
+            f"holds_a_reckless_algorithm and {tests}",
+        )
+        for where, tests in ENGINES.items()
+    },
+    **{
+        f"the incumbent's inequality, {where}": (
+            RULES + "_guard.py",
+            "_NO_ONE if limits.incumbent is None",
+            "_NO_ONE if True",
+            f"incumbent_s_promise and {tests}",
+        )
+        for where, tests in ENGINES.items()
+    },
     "the anchor, in a cache": (
-        CACHING + "guard.py",
-        "if safe and (",
+        RULES + "_guard.py",
+        "if allowed and (",
         "if (",
         "heavy_pages_are_not_lost",
     ),
     "the victim's weight in the vote": (
         CACHING + "vote.py",
-        "risks = risks * load(ballot.risks, i)",
+        "risks = risks * load(groups.risks, i)",
         "pass",
         "compiled_vote_and_guard",
+    ),
+    "reading an override as a part": (
+        "core/ocpkit/_contract/algorithm.py",
+        "return callable(method) and",
+        "return False and",
+        "an_override_of_trust",
     ),
     "the reduced costs in set cover's bound": (
         "core/ocpkit/offline/_set_cover.py",

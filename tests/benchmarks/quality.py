@@ -183,6 +183,27 @@ def facility(scratch):
         report(f"{name}: worst case", max(ratios), most=aims[1])
 
 
+def flowless(scratch):
+    def compare(title, runs, most=None):
+        options = {"algorithms": "auto,auto:flow=false", "benchmarks": [], "record": False}
+        results = [ocpkit.run(problem, **own, **options) for problem, own in runs]
+        ratios = [result["auto:flow=false"].cost / result["auto"].cost for result in results]
+        report(f"{title}: flow=false over auto, mean", mean(ratios), most=most)
+        report("the same at worst", max(ratios))
+
+    suite = DATA / "caching" / "suite"
+    with open(suite / "libcachesim.csv") as file:
+        cells = [(suite / f"{row[0]}.txt.xz", row[1]) for row in list(csv.reader(file))[1:]]
+    for lineup, most in (("best", 1.005), ("lru,lfu", None)):
+        runs = [("caching", {"input": i, "cache_size": h, "predictors": lineup}) for i, h in cells]
+        compare(f"caching on {lineup}", runs, most)
+    paths = sorted((DATA / "setcover").glob("*.txt"))
+    compare("set cover", [("setcover", {"input": path}) for path in paths])
+    with contextlib.chdir(DATA / "facility" / "suite"), _solving_once():
+        cases = [own for group, _, own in _facility_cases(scratch) if group != "fresh draws"]
+        compare("facility location", [("facility", own) for own in cases])
+
+
 def search(scratch):
     for problem in hunting.BUILDERS:
         for least in (1, 200):
@@ -191,4 +212,4 @@ def search(scratch):
             report(what, found.ratio, most=found.bound)
 
 
-SECTIONS = (caching, heavy, setcover, facility, search)
+SECTIONS = (caching, heavy, setcover, facility, flowless, search)

@@ -74,6 +74,7 @@ def _compare(name, path, size):
             "lru": ours(path, size, "lru", []),
             "auto": ours(path, size, "lru,lfu", "auto"),
             "serial": ours(path, size, "lru,lfu", "auto", threads=1),
+            "flowless": ours(path, size, "lru,lfu", "auto:flow=false", threads=1),
             "fitted": theirs(path, lambda: libcachesim.LRU(size, hashpower=power)),
             "eight": ours(path, size, EIGHT, "auto"),
             "weighted": ours(path, size, "lru,lfu", "auto", weight_column="size"),
@@ -90,6 +91,7 @@ def _compare(name, path, size):
     report("lru alone, over that", times["peer"] / times["lru"], least=3)
     report("auto on lru,lfu, over that", times["peer"] / times["auto"], least=1)
     report("the same on one thread", times["peer"] / times["serial"], least=1)
+    report("the same with flow=false", times["peer"] / times["flowless"], least=1)
     report("auto on eight predictors, over that", times["peer"] / times["eight"], least=0.2)
     report("auto with weights, over auto without", times["auto"] / times["weighted"], least=0.25)
     report("auto on best, over its LHD", times["lhd"] / times["best"], least=1)

@@ -147,7 +147,7 @@ def parts_of(algorithm: Algorithm) -> Parts:
         PluginError: The statement contradicts itself.
 
     Example:
-        >>> from ocpkit.algorithms import Auto
+        >>> from ocpkit.algorithms import Auto, parts_of
         >>> parts_of(Auto()).combining.name, parts_of(Auto(flow=False)).combining.name
         ('LEARNED_TRUST', 'PROPOSER_ONLY')
     """

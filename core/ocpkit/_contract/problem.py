@@ -71,7 +71,7 @@ class Problem(ABC):
         ...     def rows(self, instance):
         ...         return (ocpkit.Row(dict.fromkeys(day, 1)) for day in instance.requests)
         >>> days = [["ann", "bo"], ["bo", "cy"]]
-        >>> ocpkit.run(Shifts, days, predictors=[lambda day: "bo"], benchmarks=[])["auto"].cost
+        >>> ocpkit.run(Shifts, days, predictors=[lambda day: "bo"], benchmarks=[])["ocp"].cost
         1.0
     """
 

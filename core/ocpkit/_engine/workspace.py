@@ -41,7 +41,7 @@ class Workspace(dict[Variable, int]):
         self.steerings: dict[int, Callable[..., Any]] = {}
         self.store = DecisionStore._make(self._empty(DecisionStore))
         self.scratch = Scratch._make(self._empty(Scratch))
-        self._prices = self.floats(())
+        self._prices: Any = self.floats(())
         self._columns: list[tuple[Floats | Ints, int]] = [(column, 1) for column in self.scratch]
         self._room = 0
 

@@ -33,7 +33,14 @@ class LiveRun:
 
     Its state is the requests so far and what was decided. From those it is rebuilt after a fault
     and when it is loaded, and the decisions then stand, whatever this release would have chosen.
-    `options` are those of `ocpkit.run` that choose the advisers, the incumbent and the seed.
+
+    Args:
+        problem: The problem.
+        instance: What is known in advance. Its requests are not used.
+        options: Those of `ocpkit.run` that choose the advisers, the incumbent and the seed.
+
+    Raises:
+        InputError: An option is not valid, or a predictor is an oracle.
     """
 
     def __init__(self, problem: Problem, instance: Instance, /, **options: object) -> None:
@@ -66,9 +73,16 @@ class LiveRun:
         return self._simulation
 
     def serve(self, request: object) -> tuple[Hashable, bool, float]:
-        """Give the variable that serves it, whether that is bought now, and the service cost.
+        """Decide on a request. A step that raises changes nothing.
 
-        A step that raises changes nothing.
+        Args:
+            request: In the problem's own form.
+
+        Returns:
+            The variable that serves it, whether that is bought now, and the service cost.
+
+        Raises:
+            PredictorError: An adviser has failed.
         """
         with self.lock, without_compiling():
             simulation, self._simulation = self._current(), None
@@ -108,6 +122,7 @@ class LiveRun:
         return {**head, "options": options, **decided, **own}
 
     def save(self, path: PathLike, own: Mapping[str, object]) -> None:
+        """Write the `record`, with a planner's `own` data, to `path`, or raise InputError."""
         write_whole(path, json.dumps(self.record(own), default=_plain) + "\n")
 
     @classmethod
@@ -118,7 +133,20 @@ class LiveRun:
         record: Mapping[str, object],
         advisers: Mapping[str, object],
     ) -> "LiveRun":
-        """Take up a record, whose requests the instance has. `advisers` replace the stored ones."""
+        """Go on from a stored run.
+
+        Args:
+            problem: The problem.
+            instance: It has the requests so far.
+            record: What `record` gave.
+            advisers: `predictors`, `baselines` or `incumbent`, in place of the stored ones.
+
+        Returns:
+            The run, after all those requests.
+
+        Raises:
+            InputError: An adviser was an object and is not given, or decisions are missing.
+        """
         options = dict(_of_kind(dict, record["options"]))
         for key in _NAMED:
             if advisers.get(key) is None and None in options.get(key, ()):
@@ -141,7 +169,19 @@ class LiveRun:
 
     @staticmethod
     def load(path: PathLike, problem: str, make: Callable[[dict[str, object]], T]) -> T:
-        """Read a planner's file and hand it to `make`, whose faults are then the file's."""
+        """Read a planner's file.
+
+        Args:
+            path: The file.
+            problem: The name of the problem that it must be for.
+            make: Makes the planner of the record. Its faults are reported as the file's.
+
+        Returns:
+            What `make` returns.
+
+        Raises:
+            InputError: The file is damaged, of another problem, or of a later version.
+        """
         source = Source(os.fspath(path))
         record = source.json()
         if not isinstance(record, dict) or record.get("planner") != problem:
@@ -162,7 +202,7 @@ class LiveRun:
 
     @staticmethod
     def labels(stored: object) -> list[Hashable]:
-        """Turn a stored list back into labels. JSON has made lists of the tuples."""
+        """Turn a `stored` list back into labels. JSON has made lists of the tuples."""
         items = _of_kind(list, stored)
         return [tuple(LiveRun.labels(own)) if isinstance(own, list) else own for own in items]
 

@@ -204,7 +204,8 @@ class OnlineCovering(_Stepwise):
         InputError: A cost is negative, the algorithm is unknown, or it cannot keep the promise.
 
     Example:
-        >>> cover = OnlineCovering(costs=[1, 2])
+        >>> import ocpkit
+        >>> cover = ocpkit.OnlineCovering(costs=[1, 2])
         >>> y = cover.step({0: 1, 1: 1}, suggestions=[{0: 1}, {1: 1}])
         >>> round(y[0] + y[1], 9), round(cover.cost, 4)
         (1.0, 1.3028)

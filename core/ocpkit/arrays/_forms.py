@@ -7,13 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+"""An array of floats."""
 Ints: TypeAlias = NDArray[np.int64]
+"""An array of whole numbers."""
 
 
 class Rows(NamedTuple):
-    """Rows that any one of their variables covers. Row t is items starts[t] to starts[t + 1].
+    """Rows that any one of their variables covers.
 
-    With `service_costs` they have box constraints, and each is listed nearest first.
+    Attributes:
+        starts: Row t is items starts[t] to starts[t + 1] of the other arrays.
+        variables: The rows' variables.
+        service_costs: With them the rows have box constraints, and each is listed nearest first.
     """
 
     starts: Ints
@@ -22,14 +27,25 @@ class Rows(NamedTuple):
 
 
 class Picks(NamedTuple):
-    """One variable for each step, and where rows have box constraints its service cost."""
+    """Whole decisions of one variable each.
+
+    Attributes:
+        variables: By step.
+        service_costs: By step, where rows have box constraints.
+    """
 
     variables: Ints
     service_costs: Floats | None = None
 
 
 class Shares(NamedTuple):
-    """The x that covers each row, laid out as `Rows` are. `levels` has y after that step."""
+    """The fractional x that covers each row.
+
+    Attributes:
+        starts: Step t is items starts[t] to starts[t + 1] of the other arrays.
+        variables, values, service_costs: Each variable that it uses, its x and its service cost.
+        levels: That variable's y after the step.
+    """
 
     starts: Ints
     variables: Ints
@@ -42,9 +58,9 @@ class Proposal(Protocol):
     """A proposer that the guard calls from compiled code.
 
     `step(state, t, picks, totals)` returns a variable and its service cost. For each adviser, and
-    last for the rounded flow, `picks` has its nearest variable and `totals` its cost so far, which
+    last for any rounded flow, `picks` has its nearest variable and `totals` its cost so far, which
     is infinite if it is out. `took(state, variable)` then hears what the guard has decided.
-    Both are helpers.
+    Both are under `routine`.
     """
 
     @property
@@ -54,4 +70,12 @@ class Proposal(Protocol):
     def took(self) -> Callable[..., None]: ...
 
     def state(self, requests: Sequence[Any], roles: Sequence[str]) -> object:
-        """Give the arrays that `step` needs for a block of requests."""
+        """Prepare for a block.
+
+        Args:
+            requests: Its requests.
+            roles: "predictor", "baseline" or "algorithm", for each item of `picks`.
+
+        Returns:
+            The arrays that `step` and `took` need.
+        """

@@ -6,7 +6,16 @@ from ocpkit.kernels import inline
 
 @inline
 def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
-    """Add an item to a heap of this size, and return the new size."""
+    """Add an item to a heap.
+
+    Args:
+        keys, items: The heap's arrays, with room for one more.
+        size: How many items it has.
+        key, item: What to add.
+
+    Returns:
+        The new size.
+    """
     at = size
     while at:
         above = (at - 1) >> 1
@@ -20,7 +29,15 @@ def push(keys: Floats, items: Ints, size: int, key: float, item: int) -> int:
 
 @inline
 def pop(keys: Floats, items: Ints, size: int) -> int:
-    """Remove the least item, which is at index 0, and return the new size."""
+    """Remove a heap's least item, which is at index 0.
+
+    Args:
+        keys, items: The heap's arrays.
+        size: How many items it has: at least one.
+
+    Returns:
+        The new size.
+    """
     size -= 1
     key, item, at, below = keys[size], items[size], 0, 1
     while below < size:

@@ -13,6 +13,8 @@ class Uniforms:
         rng: The generator. Nothing else should draw from it.
 
     Example:
+        >>> import numpy as np
+        >>> from ocpkit.arrays import Uniforms, draw
         >>> pool = Uniforms(np.random.default_rng(0)).ready(1)
         >>> bool(draw(pool) == np.random.default_rng(0).random())
         True

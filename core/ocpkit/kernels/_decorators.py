@@ -24,6 +24,7 @@ def kernel(function: F) -> F:
 
     Example:
         >>> import numpy as np
+        >>> from ocpkit.kernels import kernel
         >>> @kernel
         ... def double(values):
         ...     for i in range(len(values)):

@@ -85,6 +85,8 @@ class portable(Generic[P, R]):
             has it compiled again.
 
     Example:
+        >>> import numpy as np
+        >>> from ocpkit.kernels import portable
         >>> @portable
         ... def total(values):
         ...     result = 0.0

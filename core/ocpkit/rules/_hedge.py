@@ -29,6 +29,8 @@ class Hedge(NamedTuple):
         cutoff: An expert that is so many units behind the leader has no weight.
 
     Example:
+        >>> import math
+        >>> from ocpkit.rules import Hedge, reweigh, write_trust
         >>> hedge, trust = Hedge([0.0, math.log(3), math.inf], [0.0] * 3, 3, floor=0.2), [0.0] * 3
         >>> reweigh(hedge, unit=1.0)
         True

@@ -12,7 +12,7 @@ from ocpkit_caching._records.room import size_of
 
 LINK = record(after="u4", before="u4", queue="u4", mark="i4")
 QUEUE = record(newest="u4", oldest="u4", length="i8")
-"""`before` leads toward the oldest page. Queues count from 1. The spare `mark` is the policy's own."""
+"""Queues count from 1. `before` leads toward the oldest page, and `mark` is the policy's own."""
 
 
 class Queues(NamedTuple):

@@ -56,7 +56,7 @@ class HasPolicy:
         return []
 
     def start(self, context: ocpkit.Context) -> None:
-        """Begin with an empty cache of `context.setting.size` pages."""
+        """Begin with an empty cache, of the size in the `context`."""
         super().start(context)  # type: ignore[misc]
         vars(self).update(_started_with=context, _own_cache=None)
 

@@ -56,6 +56,7 @@ class Planner:
         InputError: The input cannot be read, an option is invalid, or a predictor is an oracle.
 
     Example:
+        >>> from ocpkit_facility import Planner
         >>> planner = Planner([(0, 0), (10, 0)], opening_cost=[5, 6])
         >>> planner.serve((3, 4))
         Step(site=0, opened=True, distance=5.0)
