@@ -191,3 +191,34 @@ def test_a_sweep_over_flow_goes_to_a_plugin_that_has_that_name_and_else_to_auto(
     assert len({cell.result["valve"].cost for cell in theirs.cells}) == 2
     ours = ocpkit.sweep("setcover", vary={"flow": "true,false"}, **options)
     assert [cell.result["auto"].fractional_cost is None for cell in ours.cells] == [False, True]
+
+
+def test_robust_has_no_bound_if_a_predictor_stands_in_for_its_baseline():
+    suggestions = {"a": [[1, 0, 0], [0, 0, 1]], "b": [[0, 1, 0], [1, 0, 0]]}
+    instance = {"costs": [1000, 1, 1], "rows": [[1, 1, 0], [1, 0, 1]], "suggestions": suggestions}
+    result = ocpkit.run("covering", instance, algorithms=[child(Robust, leans_on="none"), Robust])
+    assert result["child"].bound is None
+    assert result["robust"].fractional_cost <= result["robust"].bound * 2
+
+
+def test_a_flow_that_is_not_rounded_is_not_guarded_and_keeps_its_bound():
+    theirs, own = run("setcover", Auto, child(Auto, fractional=False))
+    assert (own.cost, own.adviser_bound) == (None, None)
+    assert own.fractional_cost > 0
+    assert own.bound == theirs.bound
+
+
+def test_statements_that_contradict_flow_false_are_refused():
+    with pytest.raises(ocpkit.InputError, match="sets defers = False"):
+        run("caching", child(Auto, defers=False)(flow=False))
+    with pytest.raises(ocpkit.InputError, match="contradicts its own combines_by"):
+        child(Auto, combines_by=Ocp.combines_by)(flow=False)
+
+
+def test_a_baseline_leads_the_savings_rule_once_no_predictor_is_whole():
+    places, clients = [(0, 0), (30, 0), (31, 0)], [1, 2] * 10
+    options = {"predictors": [lambda client: {1: 0.5, 2: 0.5}], "algorithms": "auto:flow=false"}
+    own = ocpkit.run("facility", places, clients=clients, opening_cost=5, **options).results[-1]
+    sites = own.series.decisions.tolist()
+    trips = sum(abs(places[s][0] - places[c][0]) for s, c in zip(sites, clients, strict=True))
+    assert own.cost == 5 * len(set(sites)) + trips

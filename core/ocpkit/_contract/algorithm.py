@@ -141,7 +141,8 @@ def parts_of(algorithm: Algorithm) -> Parts:
         algorithm: Any algorithm.
 
     Returns:
-        Its parts. A `decide` or a `trust` of its own takes the place of what its parent states.
+        Its parts. A `decide` of its own takes the place of what its parent states, and so does a
+        flow's own `trust`.
 
     Raises:
         PluginError: The statement contradicts itself.
@@ -293,7 +294,8 @@ class Flow(Algorithm):
             least_trust: The least share that `trust` gave any of them at any step.
 
         Returns:
-            The multiple of DYNAMIC, or None without the repair or with a `steer` of its own.
+            The multiple of DYNAMIC, or None without the repair, with a `steer` of its own, or if a
+            predictor stands where a baseline should.
         """
         parts = parts_of(self)
         match parts.combining if parts.repair and not parts.steers else None:
@@ -303,7 +305,7 @@ class Flow(Algorithm):
                 return _flow_bound(1 / least_trust)
             case Combining.LEARNED_TRUST:
                 return _flow_bound(advisers / TRUST_FLOOR)
-            case Combining.WITH_BASELINE:
+            case Combining.WITH_BASELINE if self.leans_on != "none":
                 return _flow_bound(2) * _flow_bound(advisers - 1)
         return None
 

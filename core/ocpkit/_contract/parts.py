@@ -50,3 +50,8 @@ class Parts(NamedTuple):
     fractional: bool
     defers: bool
     guarded: bool
+
+    @property
+    def has_flow(self) -> bool:
+        """Whether it runs the paper's flow."""
+        return self.combining not in (Combining.DECISION, Combining.LEADER, Combining.PROPOSER_ONLY)

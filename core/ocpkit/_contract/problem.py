@@ -308,6 +308,12 @@ def has_many_rows(problem: Problem) -> bool:
     return type(problem).next_row is not Problem.next_row
 
 
+def has_arrays(problem: Problem) -> bool:
+    is_own = type(problem).rows_as_arrays is not Problem.rows_as_arrays
+    is_current = has_quick_form(problem, "rows_as_arrays", "rows")
+    return is_own and is_current and not has_many_rows(problem)
+
+
 def has_quick_form(plugin: object, quick: str, plain: str) -> bool:
     """Say whether it has a method on arrays, and no subclass has overridden only the plain one."""
     owners = (vars(cls) for cls in type(plugin).__mro__)

@@ -97,30 +97,32 @@ def _observe(stream: StreamArrays, known: Candidates, index: AdviserIndex, t: in
                 known.nearest[s], known.distances[s] = variable, store.services[j]
         guard.costs[s] = store.totals[slot]
         known.services[s] = service_of(store, store.starts[slot], store.starts[slot + 1])
-        # The excess leaves this row's service to the move, so it is P − C + service + our own cost.
-        # Our own cost is the same for every candidate.
+        # The excess is our cost + P − (C − service), and our cost is the same for every candidate.
         guard.switches[s] = 2 * guard.costs[s] + guard.excesses[s] - known.services[s]
 
 
 @routine
 def _serve(stream: StreamArrays, known: Candidates, offsets: Offsets, t: int) -> None:
-    """Write each move into our slot in turn, to be judged. Then write the chosen one again."""
+    """Write each move into our slot in turn, to be judged. Then write the chosen one again.
+
+    The last pass of the loop `is_final`: it writes a move to keep. A replay has only that pass.
+    """
     guard, slot, anchor = known.guard, stream.offset + t, begin_choice(known.guard)
     store, proposals = stream.store, offsets.proposals
     proposals = offsets.candidates.offsets[anchor] if proposals == NOWHERE else proposals
     at, end, is_final = store.starts[slot], 0, offsets.replayed != NOWHERE
     move = chosen = _PROPOSAL
     while True:
-        offsets.followed[t] = proposals if move < 0 else offsets.candidates.offsets[move]
+        offsets.followed[t] = offsets.candidates.offsets[move] if move >= 0 else proposals
         if offsets.replayed != NOWHERE:
             past = offsets.replayed + t
             end = copy_of(store, store.starts[past], store.starts[past + 1], at)
         elif move == _HELD:
             end = from_held(stream, t, at, at, math.inf, at)
-        elif move < 0 or guard.costs[move] < math.inf:
+        elif move == _PROPOSAL or guard.costs[move] < math.inf:
             end = lazily(stream, t, offsets.followed[t] + t, at)
         else:
-            end = -1
+            end = -1  # That candidate is out, so there is no such move.
         if end >= 0:
             price = _price_move(stream, at, end, known)
             if is_final or (move == _PROPOSAL and is_clear(guard)):

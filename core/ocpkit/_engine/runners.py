@@ -12,7 +12,14 @@ from ocpkit._base.errors import InputError, PluginError, described, quoted
 from ocpkit._contract.algorithm import Advisers, Algorithm, parts_of
 from ocpkit._contract.job import Adviser, Anyone, Job, Member
 from ocpkit._contract.predictor import Predictor
-from ocpkit._contract.problem import BlockRounding, Problem, Rounding, has_many_rows, has_quick_form
+from ocpkit._contract.problem import (
+    BlockRounding,
+    Problem,
+    Rounding,
+    has_arrays,
+    has_many_rows,
+    has_quick_form,
+)
 from ocpkit._contract.row import Row, Vector, feasible, is_whole
 from ocpkit._engine.block import Block
 from ocpkit._engine.decisions import Decisions
@@ -129,7 +136,7 @@ class _Runner:
         if boxed:
             parts = self.payer.fixed_and_service_cost
             self._track.details.update(zip(self._problem.cost_names, parts, strict=True))
-        if not self.payer.is_whole or (self._fractional and self._rounded is None):
+        if not self.payer.is_whole or (self._fractional and not self._rounded):
             self._track.declare_fractional()
         elif not self._track.failure:
             self._track.purchases = self._purchases.columns()
@@ -148,7 +155,7 @@ class AdviserRunner(_Runner):
         adviser = self._adviser = member.adviser
         self._predicts = isinstance(adviser, Predictor)
         method = "predict" if self._predicts else "decide"
-        self._picks = state.work.names is not None and has_quick_form(adviser, "pick_block", method)
+        self._picks = has_arrays(state.problem) and has_quick_form(adviser, "pick_block", method)
         self._answers: list[tuple[object, Vector]] = []
         if has_quick_form(adviser, "_engine_stream", method):
             own = adviser._engine_stream(state.work)  # type: ignore[union-attr]
@@ -206,17 +213,20 @@ class AlgorithmRunner(_Runner):
         own = own_stream(member.adviser, state.work, self._values)
         super().__init__(state, member, own or Stream(state.work), parts.fractional)
         self._advisers, self._has_own = job.advisers(self.name), own is not None
-        self._is_whole = bool(self._rounded or not parts.fractional if own else state.rounding())
+        if own is None:
+            self._must_be_whole = state.rounding() is not None
+        else:
+            self._must_be_whole = bool(self._rounded) or not (parts.fractional or parts.has_flow)
         limits = job.limits.get(self.name)
         self._incumbent = limits.incumbent if limits else None
         self.guarded: GuardedStream | None = None
         # A solution of its own in fractions is left as it is, unless a promise was asked for.
-        if limits and (self._is_whole or own is None or self._incumbent is not None):
+        if limits and (self._must_be_whole or own is None or self._incumbent is not None):
             self.guarded = GuardedStream(
                 state.work, limits, len(self._advisers), self._whole_values, self._has_own
             )
             self._track.adviser_bound = self.guarded.bound
-            if parts.defers and self._is_whole:
+            if parts.defers and self._must_be_whole:
                 context = job.context(job.instance.setting, member)
                 self.guarded.proposer = state.problem.proposer(context)
 
@@ -241,7 +251,7 @@ class AlgorithmRunner(_Runner):
     def _candidates(self, block: Block, heard: Sequence[Advised]) -> list[Decisions]:
         """Whole decisions cannot follow fractional ones, so such an adviser is no candidate."""
         candidates, s = [copy.copy(item.paid) for item in heard], self._incumbent
-        for own in candidates if self._is_whole else ():
+        for own in candidates if self._must_be_whole else ():
             own.until = min(own.until, own.whole)
         if s is not None and candidates[s].until < block.count:
             cause = f"its decision is not whole, so {self.name}'s cannot be held to it as incumbent"
@@ -251,5 +261,5 @@ class AlgorithmRunner(_Runner):
     def finish(self, boxed: bool) -> None:
         super().finish(boxed)
         self._track.bound = self._algorithm.bound(len(self._advisers), self._own.least_trust)
-        if self.guarded and not self._is_whole:
+        if self.guarded and not self._must_be_whole:
             self._track.bound = None  # The fractional cost is the guard's, not the flow's.

@@ -10,7 +10,7 @@ import numpy as np
 from ocpkit._base.errors import InputError
 from ocpkit._contract.bounds import Bounds
 from ocpkit._contract.job import Job
-from ocpkit._contract.problem import Problem, has_many_rows, has_quick_form
+from ocpkit._contract.problem import Problem, has_arrays, has_many_rows
 from ocpkit._engine.block import Block
 from ocpkit._engine.row_arrays import checked_arrays
 from ocpkit._engine.runners import Advised, AdviserRunner, AlgorithmRunner, JobState
@@ -52,7 +52,7 @@ class Simulation:
 
     def blocks(self, requests: Sequence[object]) -> Iterator[Block]:
         """Cut requests into blocks. Each has to be served before the next is asked for."""
-        if self.work.names is not None:
+        if has_arrays(self._problem):
             return self._of_arrays(requests)
         return self._of_rows(self._steps_of(requests, self.steps + 1))
 
@@ -102,13 +102,6 @@ class Simulation:
             served[algorithm.name] = algorithm.serve(block, served)
         self.steps += block.count
         return served
-
-
-def has_arrays(problem: Problem) -> bool:
-    is_own = type(problem).rows_as_arrays is not Problem.rows_as_arrays
-    return (
-        is_own and has_quick_form(problem, "rows_as_arrays", "rows") and not has_many_rows(problem)
-    )
 
 
 def simulate(problem: Problem, job: Job) -> Bounds | None:

@@ -150,7 +150,7 @@ class FlowStream(Stream):
         role: str = "algorithm",
     ) -> None:
         super().__init__(work, role)
-        self._algorithm = algorithm
+        self._algorithm, self.ledger.sums[WHOLE] = algorithm, 0.0
         self._repair, self._reassigns, self._is_given = True, reassigns, False
         if algorithm is not None:
             parts = parts_of(algorithm)

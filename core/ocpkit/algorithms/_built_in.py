@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import attrs
 
+from ocpkit._base.errors import InputError
 from ocpkit._base.parameters import YIELDS
 from ocpkit._contract.algorithm import Flow, TrustRule, default_method, parts_of
 from ocpkit._contract.parts import Combining
@@ -99,6 +100,10 @@ class Auto(Adaptive):
     def combines_by(self) -> Combining:  # type: ignore[override]
         """How it makes one solution of the advice."""
         return Combining.LEARNED_TRUST if self.flow else Combining.PROPOSER_ONLY
+
+    def __attrs_post_init__(self) -> None:
+        if not self.flow and self.combines_by is not Combining.PROPOSER_ONLY:
+            raise InputError("flow=false contradicts its own combines_by")
 
 
 BUILT_IN = (Ocp, OcpPrinted, Robust, Adaptive, Auto)

@@ -26,9 +26,12 @@ class Guard(NamedTuple):
 
     Attributes:
         costs: C, with the candidate's decision at this step. It is infinite for one that is out.
-        excesses: D − C, before our own move. The engine adds the `rises` of the move that it makes.
-        rises: What the move at hand would add to each excess.
+        excesses: D − C, once the candidate has bought what it buys at this step, but before
+            anyone is charged for serving the step. The engine adds the `rises` of its move.
+        rises: What the move at hand would add to each excess: the price of what we buy and the
+            candidate lacks, plus our service cost, less the candidate's.
         switches: C + P, give or take a constant. The candidate with the least is the *anchor*.
+            The proof needs only P ≤ C here, so a cache takes for P what we hold and it lacks.
         best: The score of the best move so far.
         candidates: Their number. The arrays may be longer.
         tolerance: β − 1, the share of C that an excess should stay within.

@@ -11,8 +11,8 @@ class Limits:
     """The constants of one guard. docs/algorithms.md has the rule and the proof.
 
     Attributes:
-        factor: β. The guard keeps its debt to the anchor within this multiple of the anchor's cost,
-            and tries to do the same for every candidate.
+        factor: β. Each move either follows the anchor, or leaves our debt to it within this
+            multiple of its cost. The guard tries to do the same for every candidate.
         incumbent: The index of a candidate whose cost is never exceeded by more than the margin.
         margin: That share of the incumbent's cost.
     """

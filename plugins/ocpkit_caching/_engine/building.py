@@ -1,4 +1,8 @@
-"""From the parts that an algorithm's class states to its combiner."""
+"""From the parts that an algorithm's class states to its combiner.
+
+The cache holds h pages. A predictor is *favoured* if its class says so, as `learned` does. Hedge
+weighs the candidates by their *lead*: how many fewer misses one has lately had than another.
+"""
 
 import functools
 import math
@@ -81,7 +85,8 @@ def build(job: ocpkit.Job, name: str, setting: Setting) -> Combiner:
     if not has_own:
         _start(job, name, job.context(setting, job.deciders[name]))
         return _Voting(vote, voters)
-    # Where the vote proposes, the flow is one voice among many, and may as well be a quick one.
+    # Where the vote proposes, the flow is one voice among many, so it always rounds the weights to
+    # powers of two. That is quicker, and doubles the bound on its fractional cost.
     quick = attrs.evolve(setting, round_weights=setting.round_weights or parts.defers)
     own = _own_cache(job, name, parts, quick)
     is_voted = parts.defers and setting.rounding_rng is None
@@ -95,7 +100,7 @@ def _voters(setting: Setting, favoured: list[bool], has_own: bool) -> LearnedTru
     leader holds, and what that costs shows late.
     """
     step = setting.size / 10
-    handicaps = [step * (any(favoured) and not own) for own in favoured]
+    handicaps = [step * (any(favoured) and not is_favoured) for is_favoured in favoured]
     handicaps += [max(handicaps) + step] * has_own
     return LearnedTrust(setting, handicaps, _VOTE_UNIT, _VOTE_FLOOR, 1 if any(favoured) else _LEAD)
 

@@ -79,7 +79,7 @@ class Vote(PageTable):
         requests = _VoteRequests(
             chunk.unsigned, chunk.weights, part.victims, part.turns, part.missed, trust
         )
-        if chunk.chain:
+        if chunk.chain:  # A live cache binds the kernel once, so it cannot stop for more room.
             places = self._groups.directory
             self._fit(directory.made_ample(places, len(part.victims), chunk.page_count))
             chunk.run(_serve, self._groups, self._guard, room, requests, 0)
@@ -122,17 +122,17 @@ def _leave_group(groups: _VoteGroups, page: int) -> int:
 @inline
 def _drop(groups: _VoteGroups, guard: Guard, victims: Array, t: int) -> None:
     """Take in one turn of the candidates' evictions."""
-    dropping = evicting = 0
+    evicts_ours = evicts_any = 0
     for candidate in few(len(victims)):
-        dropping |= groups.pages[victims[candidate, t]].cached << candidate
-        evicting |= (victims[candidate, t] != 0) << candidate
+        evicts_ours |= groups.pages[victims[candidate, t]].cached << candidate
+        evicts_any |= (victims[candidate, t] != 0) << candidate
     # A candidate that evicts a page which we lack pays off that much of our excess.
     if len(groups.weights):
-        for candidate in members(evicting & ~dropping):
+        for candidate in members(evicts_any & ~evicts_ours):
             guard.excesses[candidate] -= groups.weights[victims[candidate, t]]
     else:
-        _add_to(guard.excesses, evicting & ~dropping, -1.0)
-    for candidate in members(dropping):
+        _add_to(guard.excesses, evicts_any & ~evicts_ours, -1.0)
+    for candidate in members(evicts_ours):
         page = victims[candidate, t]
         mask = _leave_group(groups, page) | (1 << candidate)
         found = directory.find(groups.directory, mask)
@@ -226,6 +226,7 @@ def _serve(
         for turn in between(first, last):
             _drop(groups, guard, requests.victims, turn)
         if pages[page].cached:
+            # Those that missed have paid for a page that we hold, so C rises and D does not.
             _add_to(guard.excesses, requests.missed[t], -weight)
             hit(room, t)
         else:

@@ -122,9 +122,9 @@ class Sieve(HasPolicy, CachePredictor):
     name = "sieve"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        from ocpkit_caching._policies.sieve import SievePolicy
+        from ocpkit_caching._policies.second_chance import SecondChancePolicy
 
-        return SievePolicy(context.setting.size)
+        return SecondChancePolicy(context.setting.size, requeues=False)
 
 
 @attrs.define
@@ -146,9 +146,9 @@ class Clock(HasPolicy, CachePredictor):
     name = "clock"
 
     def _policy(self, context: Context, fault: Fault) -> Policy:
-        from ocpkit_caching._policies.clock import ClockPolicy
+        from ocpkit_caching._policies.second_chance import SecondChancePolicy
 
-        return ClockPolicy(context.setting.size)
+        return SecondChancePolicy(context.setting.size, requeues=True)
 
 
 @attrs.define

@@ -49,15 +49,16 @@ def check_line_up(job: ocpkit.Job, setting: Setting) -> None:
 def _obstacle(parts: Parts, advisers: int, setting: Setting) -> str | None:
     """Say why the engine cannot honour an algorithm's parts, if it cannot."""
     in_pairs = parts.combining is Combining.WITH_BASELINE
-    is_flow = parts.combining not in (Combining.DECISION, Combining.LEADER, Combining.PROPOSER_ONLY)
     if parts.steers:
         return "overrides steer(), which a cache never calls; override trust() or decide() instead"
     if setting.sized and (in_pairs or parts.combining is Combining.DECISION):
         return "cannot work with sizes; ocp, adaptive, auto, followers and trust rules can"
-    if setting.rounding_rng and parts.fractional and not is_flow:
+    if setting.rounding_rng and parts.fractional and not parts.has_flow:
         return "is no trust rule, so it needs --rounding greedy"
-    if is_flow and not parts.fractional:
+    if parts.has_flow and not parts.fractional:
         return "sets fractional = False, but a cache always rounds the flow"
+    if parts.combining is Combining.PROPOSER_ONLY and not parts.defers:
+        return "sets defers = False, but without the flow a cache has only the vote to propose"
     if in_pairs and not (parts.repair and advisers > 1):
         return "mixes with a baseline, which in a cache needs repair = True and two advisers"
     return None

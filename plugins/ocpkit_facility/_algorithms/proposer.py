@@ -115,6 +115,10 @@ def _leader(
             present = estimate if s == counters[_LEADER] else present
             if estimate < least:
                 best, least = s, estimate
+    if least == math.inf:  # No predictor is a candidate any more, so a baseline has to lead.
+        while totals[best] == math.inf and best < count - 1:
+            best += 1
+        return best
     if least < (1 - _SWITCH_MARGIN) * present:
         counters[_LEADER] = best
     return counters[_LEADER]

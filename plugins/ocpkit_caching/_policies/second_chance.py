@@ -1,7 +1,8 @@
-"""SIEVE (Zhang, Yang, Yue, Vigfusson and Rashmi, NSDI 2024). O(1) a request, amortized.
+"""CLOCK (Corbató, 1968) and SIEVE (Zhang, Yang, Yue, Vigfusson and Rashmi, NSDI 2024).
 
-A hand sweeps from the oldest page to the newest, clears the marks that hits leave, and evicts
-the first page without one.
+A hit marks its page. A hand sweeps from the oldest page to the newest, clears the marks, and evicts
+the first page without one. In SIEVE the pages that it passes keep their places. In CLOCK they go to
+the newest end, so the hand is always at the oldest. O(1) a request, amortized.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from ocpkit_caching._kernels.prefetch import prefetch_page
 from ocpkit_caching._policies.queues import (
     QueuePolicy,
     Queues,
+    move,
     oldest,
     push,
     remove,
@@ -22,17 +24,17 @@ from ocpkit_caching._records.room import Room, bypasses, evict, fetch, hit, must
 _CACHED = 1
 
 
-class SievePolicy(QueuePolicy):
-    def __init__(self, size: int) -> None:
+class SecondChancePolicy(QueuePolicy):
+    def __init__(self, size: int, *, requeues: bool) -> None:
         super().__init__(size)
-        self._hand = np.zeros(1, dtype=np.int32)
+        self._hand, self._requeues = np.zeros(1, dtype=np.int32), requeues
 
     def _serve(self, chunk: Chunk, room: Room) -> None:
-        chunk.run(_serve, self.queues(chunk), room, self._hand, chunk.pages)
+        chunk.run(_serve, self.queues(chunk), room, self._hand, self._requeues, chunk.pages)
 
 
 @kernel
-def _serve(queues: Queues, room: Room, hand: Array, requests: Array) -> None:
+def _serve(queues: Queues, room: Room, hand: Array, requeues: bool, requests: Array) -> None:
     links = queues.links
     for t, page in enumerate(requests):
         prefetch_page(links, requests, t)
@@ -47,7 +49,9 @@ def _serve(queues: Queues, room: Room, hand: Array, requests: Array) -> None:
             victim = hand[0] or oldest(queues, _CACHED)
             while links[victim].mark:
                 links[victim].mark = 0
+                if requeues:
+                    move(queues, _CACHED, victim)
                 victim = links[victim].after or oldest(queues, _CACHED)
-            hand[0] = links[victim].after
+            hand[0] = 0 if requeues else links[victim].after
             evict(room, t, remove(queues, victim))
         push(queues, _CACHED, page)
