@@ -1,7 +1,8 @@
 """Online algorithms with multiple predictions.
 
 `run` compares predictors and algorithms on a problem, and `sweep` varies a run. `OnlineCovering`
-and `OnlineBoxCovering` decide one row at a time. Plugins subclass `Problem`, `Predictor`,
+and `OnlineBoxCovering` decide one row at a time. `Model` makes a predictor of an estimator, and
+`Forecast` of a predicted input. Plugins subclass `Problem`, `Predictor`, `Forecaster`,
 `OnlineBaseline`, and for an algorithm `Follower`, `TrustRule` or `Algorithm`.
 """
 
@@ -16,6 +17,7 @@ from ocpkit._base.errors import (
 )
 from ocpkit._base.parameters import parameter
 from ocpkit._contract.algorithm import Advice, Algorithm, Follower, TrustRule
+from ocpkit._contract.forecasting import Forecaster, Forecasting
 from ocpkit._contract.hooks import hookimpl
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.job import Job, Member
@@ -25,11 +27,14 @@ from ocpkit._contract.row import Row
 from ocpkit._contract.track import Track
 from ocpkit._experiments.sweep import sweep
 from ocpkit._experiments.toml import read_experiment
+from ocpkit._predictions.model import Model
+from ocpkit._predictions.plans import Forecast
 from ocpkit._results.result import Entry, Result, Series
 from ocpkit._results.sweep import Cell, Sweep
 from ocpkit._run.api import live_job, run
 from ocpkit._run.live import LiveRun
 from ocpkit._run.stepwise import OnlineBoxCovering, OnlineCovering
+from ocpkit._run.training import training_data
 from ocpkit.rules._limits import Limits
 
 _wiring.connect()
@@ -42,12 +47,16 @@ __all__ = [
     "Defaults",
     "Entry",
     "Follower",
+    "Forecast",
+    "Forecaster",
+    "Forecasting",
     "InputError",
     "Instance",
     "Job",
     "Limits",
     "LiveRun",
     "Member",
+    "Model",
     "OcpError",
     "OcpWarning",
     "OnlineBaseline",
@@ -77,4 +86,5 @@ __all__ = [
     "run",
     "sweep",
     "testing",
+    "training_data",
 ]

@@ -5,6 +5,7 @@ too, and says what is wrong. A wrong name, file or option raises InputError, as 
 """
 
 import itertools
+import math
 from collections.abc import Mapping
 
 from ocpkit._base.errors import InputError, PluginError, PredictorError
@@ -13,6 +14,7 @@ from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.hooks import BASES
 from ocpkit._contract.problem import Problem, has_many_rows
 from ocpkit._contract.row import Costs, Row
+from ocpkit._predictions.model import Model
 from ocpkit._results.plain import plain
 from ocpkit._results.result import Entry, Result
 from ocpkit._run.request import Request, Setup, inputs_of
@@ -60,7 +62,7 @@ def check_predictor(problem: object, predictor: object, **options: object) -> No
         Traceback (most recent call last):
         ocpkit.testing.ContractError: predictor "take_none", step 1: its suggestion ...
     """
-    if not isinstance(predictor, str):
+    if not isinstance(predictor, str | Model):
         check_parameters(predictor if isinstance(predictor, type) else type(predictor))
     check_feasible(problem, predictor, **options)
     check_repeatable(problem, predictor, **options)
@@ -135,12 +137,16 @@ def check_online(problem: object, predictor: object, **options: object) -> None:
         problem, predictor, **options: As in `check_predictor`.
 
     Raises:
-        ContractError: Cutting the input short, which is tried at up to three places, changes an
-            earlier decision; or `check_feasible` would fail.
+        ContractError: Cutting the input short, which is tried at several places, changes an
+            earlier decision or forecast; or `check_feasible` would fail.
     """
     whole = _entry(problem, predictor, options)
     steps = len(_decisions(whole))
-    for limit in sorted({steps // 7, steps // 2, steps - 1} - {0}) * (not whole.oracle):
+    limits = {steps // 7, steps // 2, steps - 1}
+    # A forecast that looks one request ahead can differ only at the last step, and then not always.
+    if whole.series and whole.series.forecasts is not None:
+        limits |= {steps * part // 23 for part in range(12, 23)}
+    for limit in sorted(limits - {0}) * (not whole.oracle):
         if step := _first_difference(
             whole, _entry(problem, predictor, {**options, "limit": limit})
         ):
@@ -246,13 +252,22 @@ def _entry(problem: object, member: object, options: Mapping[str, object]) -> En
 
 def _decisions(entry: Entry) -> list[object]:
     assert entry.series is not None
-    return plain(entry.series.decisions)
+    decisions, forecasts = plain(entry.series.decisions), plain(entry.series.forecasts)
+    return list(zip(decisions, forecasts, strict=True)) if forecasts else decisions
 
 
 def _first_difference(first: Entry, second: Entry) -> int:
     """Give the first step at which the two decide differently, or 0 if there is none."""
     pairs = zip(_decisions(first), _decisions(second), strict=False)
-    return next((step for step, (a, b) in enumerate(pairs, 1) if a != b), 0)
+    return next((step for step, (a, b) in enumerate(pairs, 1) if _differ(a, b)), 0)
+
+
+def _differ(first: object, second: object) -> bool:
+    """An estimator's last digits may depend on how many rows it is given at once."""
+    match first, second:
+        case (tuple((a, float() | int() as x)), tuple((b, float() | int() as y))):
+            return a != b or not math.isclose(x, y, rel_tol=1e-9)
+    return first != second
 
 
 def _rows(run: Run) -> list[object]:

@@ -3,7 +3,15 @@
 import ocpkit
 from ocpkit_facility._advisers.fotakis import Fotakis
 from ocpkit_facility._advisers.meyerson import Meyerson
-from ocpkit_facility._advisers.predictors import Clusters, History, Nearest, NoisyOpt, Random, Sites
+from ocpkit_facility._advisers.predictors import (
+    Clusters,
+    Forecast,
+    History,
+    Nearest,
+    NoisyOpt,
+    Random,
+    Sites,
+)
 from ocpkit_facility._advisers.primal_dual import FotakisPrimalDual
 from ocpkit_facility._algorithms.take_heed import TakeHeed
 from ocpkit_facility._problem import Facility
@@ -16,7 +24,7 @@ def ocp_problems() -> list[type]:
 
 @ocpkit.hookimpl
 def ocp_predictors() -> list[type]:
-    return [Nearest, Random, Clusters, History, Sites, NoisyOpt]
+    return [Nearest, Random, Clusters, History, Sites, NoisyOpt, Forecast]
 
 
 @ocpkit.hookimpl

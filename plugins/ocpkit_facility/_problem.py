@@ -12,6 +12,7 @@ from ocpkit import Instance, parameter
 from ocpkit.arrays import Floats, Ints, Rows
 from ocpkit.files import Source
 from ocpkit.offline import Optimum
+from ocpkit_facility._advisers.forecasts import site_forecasting
 from ocpkit_facility._advisers.predictors import History
 from ocpkit_facility._algorithms.proposer import SavingsProposer
 from ocpkit_facility._algorithms.rounding import BallRounding
@@ -41,6 +42,7 @@ class Facility(ocpkit.Problem):
     solution_names = MappingProxyType(
         {"variable": "site", "bought": "opened", "requests": "clients"}
     )
+    predicted_option = "clients"
     cost_names = ("opening_cost", "connection_cost")
 
     clients: object = parameter(None, "nodes or points in order (default: each once)", file=True)
@@ -152,6 +154,9 @@ class Facility(ocpkit.Problem):
             places={network.labels[point]: place for point, place in places.items()},
             units={"places": "degrees"} if on_earth else {},
             columns=columns,
+            read_column=functools.partial(
+                lists.read_column, source if clients is None else source.open(clients), len(points)
+            ),
         )
 
     def rows(self, instance: Instance) -> Iterator[ocpkit.Row]:
@@ -166,6 +171,9 @@ class Facility(ocpkit.Problem):
         if isinstance(decision, Client):
             decision = decision.label
         return super().suggestion(row, decision)
+
+    def forecasting(self, context: ocpkit.Context) -> ocpkit.Forecasting:
+        return site_forecasting(context)
 
     def defaults(self, instance: Instance) -> ocpkit.Defaults:
         setting: Setting = instance.setting

@@ -1,6 +1,6 @@
 """The requests of `setcover` and `covering`, and what their predictors know in advance."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -45,3 +45,9 @@ class Setting:
 
     history: Callable[[float], Sequence[Hashable]] | None = None
     """Takes a time limit, and gives the sets of the best cover of the instance in `--history`."""
+
+
+def spelt_as(sets: Iterable[Hashable], others: Iterable[Hashable]) -> list[Hashable]:
+    """Find another instance's sets among these. A table has text where OR-Library has numbers."""
+    taken = set(map(str, others))
+    return [name for name in sets if str(name) in taken]

@@ -3,7 +3,7 @@
 import ocpkit
 from ocpkit_setcover._covering import Covering
 from ocpkit_setcover._pdla import Pdla
-from ocpkit_setcover._predictors import Cheapest, File, Greedy, History, NoisyOpt, Random
+from ocpkit_setcover._predictors import Cheapest, File, Forecast, Greedy, History, NoisyOpt, Random
 from ocpkit_setcover._setcover import SetCover
 
 
@@ -14,7 +14,7 @@ def ocp_problems() -> list[type]:
 
 @ocpkit.hookimpl
 def ocp_predictors() -> list[type]:
-    return [Cheapest, Greedy, Random, History, File, NoisyOpt]
+    return [Cheapest, Greedy, Random, History, File, NoisyOpt, Forecast]
 
 
 @ocpkit.hookimpl

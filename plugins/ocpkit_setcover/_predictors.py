@@ -1,6 +1,7 @@
 """Predictors for set cover. Each answers an element with one of its sets."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from ocpkit import Context, InputError, Predictor, parameter
 from ocpkit.arrays import Floats, Ints, Picks, Rows
 from ocpkit.kernels import portable
-from ocpkit_setcover._model import Element
+from ocpkit_setcover._model import Element, spelt_as
 from ocpkit_setcover._readers.lists import read_suggestions
 
 
@@ -126,16 +127,39 @@ class Greedy(_SetPredictor):
         self._prefer(context, (), tallies=True, reuses=True)
 
 
+class _Planned(_SetPredictor):
+    """Prefers the sets of the best cover of another instance."""
+
+    @abstractmethod
+    def _plan(self, context: Context) -> Iterable[Hashable]: ...
+
+    def start(self, context: Context) -> None:
+        self._prefer(context, self._plan(context), reuses=True)
+
+
 @attrs.define
-class History(_SetPredictor):
-    """Prefers the sets of the best cover of a past instance, given with --history."""
+class Forecast(_Planned):
+    """Prefers the sets of the best cover of a predicted instance."""
+
+    name = "forecast"
+    path: object = parameter(help="the predicted instance", file=True)
+
+    def _plan(self, context: Context) -> Iterable[Hashable]:
+        if plan := spelt_as(context.costs, context.predicted(self.path).optimum.solution):
+            return plan
+        raise context.open(self.path).error("its best cover has none of the input's sets")
+
+
+@attrs.define
+class History(_Planned):
+    """Takes the past instance in --history as its forecast."""
 
     name = "history"
 
-    def start(self, context: Context) -> None:
+    def _plan(self, context: Context) -> Iterable[Hashable]:
         if context.setting.history is None:
             raise InputError("it needs a past instance; give one with --history")
-        self._prefer(context, context.setting.history(context.time_limit), reuses=True)
+        return context.setting.history(context.time_limit)
 
 
 @attrs.define

@@ -13,7 +13,7 @@ from ocpkit import Instance, parameter
 from ocpkit.arrays import Rows
 from ocpkit.files import Source
 from ocpkit_setcover._datasets import DATASETS
-from ocpkit_setcover._model import Element, Setting
+from ocpkit_setcover._model import Element, Setting, spelt_as
 from ocpkit_setcover._predictors import History
 from ocpkit_setcover._readers import LAYOUTS, read_set_system
 from ocpkit_setcover._readers.lists import read_costs
@@ -69,9 +69,7 @@ class SetCover(ocpkit.Problem):
         self, past: Instance, sets: Iterable[Hashable], time_limit: float
     ) -> list[Hashable]:
         """Solve a past instance, and give those of `sets` that its best cover uses."""
-        # A table spells its sets as text, and an OR-Library file numbers them.
-        taken = set(map(str, self.optimum(past, time_limit).solution))
-        return [name for name in sets if str(name) in taken]
+        return spelt_as(sets, self.optimum(past, time_limit).solution)
 
     def rows(self, instance: Instance) -> Iterator[ocpkit.Row]:
         return (ocpkit.Row(dict.fromkeys(element.sets, 1.0)) for element in instance.requests)

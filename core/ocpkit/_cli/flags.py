@@ -6,7 +6,7 @@ import importlib.metadata
 from collections.abc import Collection, Sequence
 from typing import Any, NoReturn
 
-from ocpkit._base.errors import InputError, PluginError, quoted
+from ocpkit._base.errors import InputError, PluginError, quoted, warn
 from ocpkit._base.parameters import fields, kinds
 from ocpkit._cli.outputs import FORMATS
 from ocpkit._experiments.sweep import Execution
@@ -21,6 +21,18 @@ OPTION = "option:"
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(message)
+
+
+class _OneFile(argparse.Action):
+    """Takes the last of several files, as any flag does, but says so."""
+
+    def __call__(self, parser: object, parsed: object, value: object, name: object = None) -> None:
+        if (earlier := getattr(parsed, self.dest, value)) != value:
+            several = "; run several as --predictor forecast:path=A,forecast:path=B"
+            warn(
+                f"{name} is given twice, so {earlier} is not used" + several * (name == "--history")
+            )
+        setattr(parsed, self.dest, value)
 
 
 def flag(keyword: str) -> str:
@@ -145,6 +157,8 @@ def _add_fields(group: argparse._ArgumentGroup, cls: type, but: Collection[str] 
             continue
         text = field.metadata.get("help", "")
         extras: dict[str, Any] = {"metavar": "PATH" if field.metadata.get("file") else "VALUE"}
+        if field.metadata.get("file"):
+            extras["action"] = _OneFile
         if choices := field.metadata.get("choices"):
             extras["metavar"] = "|".join(choices)
         if kinds(cls, field) == (bool,):

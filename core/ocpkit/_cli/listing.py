@@ -38,7 +38,7 @@ def _described(offer: Offer) -> dict[str, object]:
         simple = isinstance(field.default, str | int | float)
         parameters[keyword] = "..." if required else plain(field.default) if simple else None
     return {
-        "name": offer.cls.name,
+        "name": offer.name,
         "package": offer.package,
         "summary": summary_of(offer.cls),
         "parameters": parameters,

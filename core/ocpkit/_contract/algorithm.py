@@ -30,8 +30,16 @@ def _overrides(algorithm: object, name: str) -> bool:
     return callable(method) and getattr(method, "__func__", method) not in _default_methods
 
 
-class Advice(NamedTuple):
-    """What one predictor or baseline did about a request.
+class _Advice(NamedTuple):
+    decision: object
+    suggestion: Vector
+    cost: float
+    total: float
+    role: str
+
+
+class Advice(_Advice):
+    """What one predictor or baseline did about a request. It unpacks into its first five fields.
 
     Attributes:
         decision: As its author gave it.
@@ -39,13 +47,16 @@ class Advice(NamedTuple):
         cost: What this step added to its author's cost.
         total: That cost so far, this step included.
         role: "predictor" or "baseline".
+        forecast: The value that its author forecast at this request, or None if there is none.
     """
 
-    decision: object
-    suggestion: Vector
-    cost: float
-    total: float
-    role: str
+    forecast: Any = None
+
+    def _replace(self, /, **changes: Any) -> "Advice":
+        forecast = changes.pop("forecast", self.forecast)
+        advice = super()._replace(**changes)
+        advice.forecast = forecast
+        return advice
 
 
 Advisers: TypeAlias = Sequence[Advice | None]

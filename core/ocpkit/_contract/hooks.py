@@ -10,7 +10,8 @@ hookimpl = pluggy.HookimplMarker("ocpkit")
 """The decorator that marks a plugin's hooks.
 
 A hook is a function named `ocp_problems`, `ocp_predictors`, `ocp_baselines` or `ocp_algorithms`.
-It takes no arguments, and returns a list of classes of that kind.
+It takes no arguments, and returns a list of classes of that kind. Predictors may also be subclasses
+of Forecaster, or Model objects.
 """
 
 BASES: dict[str, type] = {

@@ -1,6 +1,6 @@
 """An instance of a problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -23,6 +23,9 @@ class Instance:
         places: (x, y) for each variable that has a place. With them the report draws a map. They
             are longitude and latitude if the unit of "places" is "degrees".
         columns: Further columns for `--decisions`, such as ids, with an item for each request.
+            A Model can name them as features.
+        read_column: Reads any other column that a Model names, and gives a cell for each request.
+            It raises InputError if there is none of that name.
     """
 
     requests: Sequence[Any]
@@ -34,3 +37,4 @@ class Instance:
     units: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     places: Mapping[Any, tuple[float, float]] = attrs.field(factory=dict, kw_only=True)
     columns: Mapping[str, Sequence[object]] = attrs.field(factory=dict, kw_only=True)
+    read_column: Callable[[str], Sequence[object]] | None = attrs.field(default=None, kw_only=True)

@@ -1,8 +1,8 @@
 """What an engine is given: one instance, and the predictors, baselines and algorithms to run."""
 
 import hashlib
-from collections.abc import Callable
-from typing import Generic, TypeAlias, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -106,6 +106,8 @@ class Job:
     drop_failed: bool
     optimum: Callable[[], Optimum]
     progress: Callable[[float | None], None]
+    _predicted: Callable[[object], Context] | None = None
+    _steps: Callable[[], Iterator[Any]] | None = None
 
     def advisers(self, algorithm: str | None = None) -> list[Adviser]:
         """List the predictors, and then the baselines.
@@ -134,6 +136,8 @@ class Job:
             time_limit=self.time_limit,
             future=self.instance.requests if oracle else None,
             optimum=self.optimum if oracle else None,
+            predicted=self._predicted,
+            steps=self._steps,
         )
 
     def fail(self, member: Anyone, step: int, cause: Exception) -> None:

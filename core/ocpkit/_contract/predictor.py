@@ -1,13 +1,13 @@
 """The contracts of predictors and baselines."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
-from ocpkit._base.errors import PluginError
+from ocpkit._base.errors import InputError, PluginError
 from ocpkit._contract.bounds import Optimum
 from ocpkit._contract.row import Row, Vector
 from ocpkit.files import Source
@@ -33,6 +33,27 @@ class Context:
     time_limit: float = attrs.field(default=10.0, kw_only=True)
     _future: Sequence[Any] | None = attrs.field(default=None, kw_only=True, repr=False)
     _optimum: Callable[[], Optimum] | None = attrs.field(default=None, kw_only=True, repr=False)
+    _predicted: Callable[[object], "Context"] | None = attrs.field(
+        default=None, kw_only=True, repr=False
+    )
+    _steps: Callable[[], Iterator[Any]] | None = attrs.field(default=None, kw_only=True, repr=False)
+
+    def predicted(self, input: object) -> "Context":
+        """Read a predicted input, with the options of this run but for `limit`.
+
+        Args:
+            input: A path, or data in memory.
+
+        Returns:
+            The context that an oracle would have if the prediction came true. It has the `future`
+            and the `optimum`.
+
+        Raises:
+            InputError: The input is bad, or this is a live cache or a planner.
+        """
+        if self._predicted is None:
+            raise InputError("only ocpkit.run and ocpkit.sweep read a predicted input")
+        return self._predicted(input)
 
     @property
     def future(self) -> Sequence[Any]:

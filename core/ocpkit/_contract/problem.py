@@ -12,6 +12,7 @@ from ocpkit._contract.algorithm import Advice, Algorithm
 from ocpkit._contract.bounds import Bounds, Optimum
 from ocpkit._contract.dataset import Dataset
 from ocpkit._contract.fallbacks import general
+from ocpkit._contract.forecasting import Forecasting
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.job import Job
 from ocpkit._contract.predictor import Context, Predictor
@@ -56,8 +57,8 @@ class Problem(ABC):
     come in five groups, and most problems need only the first two:
 
     1. Every problem: `name`, `read` and `rows`. They earn it every algorithm, benchmark and report.
-    2. Its own kind of request, decision or line-up: `generate`, `next_row`, `suggestion`, `adapt`
-       and `defaults`.
+    2. Its own kind of request, decision, prediction or line-up: `generate`, `next_row`,
+       `suggestion`, `forecasting`, `predicted_option`, `adapt` and `defaults`.
     3. Better decisions: `rounder`, `roundable`, `proposer`, `guard_factor` and `optimum`.
     4. What users see: `cost_names`, `solution_names`, `hints`, `datasets` and `curve`.
     5. Speed: `rows_as_arrays`, `simulate`, `simulates` and `rehearsals`.
@@ -104,7 +105,7 @@ class Problem(ABC):
             One row for each request.
         """
 
-    # 2. Its own kind of request, decision or line-up.
+    # 2. Its own kind of request, decision, prediction or line-up.
 
     def generate(self, rng: np.random.Generator, source: Source) -> Instance:
         """Make the synthetic instance that runs when there is no input.
@@ -149,12 +150,28 @@ class Problem(ABC):
             return decision
         return dict.fromkeys(decision if isinstance(decision, list | set) else [decision], 1.0)
 
+    def forecasting(self, context: Context) -> Forecasting | None:
+        """Say what a forecast value means, so that a Forecaster or a Model can advise.
+
+        Args:
+            context: What is known in advance. Each predictor has its own, so the record's functions
+                may keep state.
+
+        Returns:
+            The record, or None if the problem takes no such values.
+        """
+        return None
+
+    predicted_option: ClassVar[str | None] = None
+    """The option whose file of requests a predicted input stands in for. None is the input."""
+
     def adapt(self, value: Any, instance: Instance) -> Predictor | None:
         """Make a predictor of something that is none.
 
         Args:
             value: A name that the instance may define, or a plain function or object. By default a
-                function of the request is accepted, and so is an object with `predict`.
+                function of the request is accepted, and so is an object with `predict`. A
+                Forecaster or a Model comes here too, and with None goes on to `forecasting`.
             instance: The instance.
 
         Returns:

@@ -10,6 +10,8 @@ RECORDED_STEPS = 1 << 18
 """By default, longer runs keep evenly spaced steps and no decisions."""
 
 _LABELS = ("requests", "decisions")
+_EVERY_STEP = (*_LABELS, "forecasts")
+"""These are kept for every step, or not at all."""
 
 
 class Track:
@@ -74,6 +76,7 @@ class Track:
         trust: ArrayLike | None = None,
         requests: NDArray[np.generic] | None = None,
         decisions: NDArray[np.generic] | None = None,
+        forecasts: NDArray[np.generic] | None = None,
     ) -> None:
         """Append a block of one or more steps.
 
@@ -84,6 +87,7 @@ class Track:
             fractional_cost: What each step adds to the cost of the fractional solution.
             trust: A row of weights for each step, with a column for each of `advisers`.
             requests, decisions: In any form that `decode` turns into labels.
+            forecasts: The value that a predictor forecast at each step.
         """
         series: dict[str, NDArray[Any]] = {}
         for key, values in (("cost", cost), ("fractional_cost", fractional_cost)):
@@ -109,11 +113,11 @@ class Track:
             return
         while self.steps > self._capacity * self._stride:
             self._stride *= 2
-            kept = {key: blocks for key, blocks in self._kept.items() if key not in _LABELS}
+            kept = {key: blocks for key, blocks in self._kept.items() if key not in _EVERY_STEP}
             self._kept = {k: [np.concatenate(blocks)[1::2].copy()] for k, blocks in kept.items()}
         if trust is not None:
             series["trust"] = np.asarray(trust, dtype=np.float64)
-        for key, labels in zip(_LABELS, (requests, decisions), strict=True):
+        for key, labels in zip(_EVERY_STEP, (requests, decisions, forecasts), strict=True):
             if labels is not None and self._stride == 1:
                 series[key] = labels
         skip = (-first - 1) % self._stride

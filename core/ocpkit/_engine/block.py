@@ -131,6 +131,8 @@ class Block:
         own = self.given(items[0].role if items else "", [item[:2] for item in items])
         for slot, item in enumerate(items, own.offset):
             store.costs[slot], store.totals[slot] = item.cost, item.total
+        if any(item.forecast is not None for item in items):
+            own.forecasts = [item.forecast for item in items]
         return own
 
     def picked(self, role: str, picks: Picks) -> Decisions:

@@ -22,6 +22,7 @@ class Decisions:
         followed: Gives the decisions that were followed at a step. Ours are shown in their form.
         are_labels: Whether a decision is just its one variable.
         listed: What the result shows, if that is not the decisions.
+        forecasts: The value that was forecast at each step, if the adviser acts on such values.
     """
 
     def __init__(self, work: Workspace, offset: int, steps: int, role: str) -> None:
@@ -32,6 +33,7 @@ class Decisions:
         self.followed: Callable[[int], Decisions] | None = None
         self.are_labels = False
         self.listed: Sequence[object] | None = None
+        self.forecasts: Sequence[object] = ()
 
     @property
     def entries(self) -> int:
@@ -65,10 +67,9 @@ class Decisions:
     def advice(self, t: int) -> Advice | None:
         if t >= self.until:
             return None
-        slot = self.offset + t
-        return Advice(
-            *self._as_given(t), self._store.costs[slot], self._store.totals[slot], self.role
-        )
+        slot, store = self.offset + t, self._store
+        advice = Advice(*self._as_given(t), store.costs[slot], store.totals[slot], self.role)
+        return advice._replace(forecast=self.forecasts[t]) if self.forecasts else advice
 
     def costs(self) -> Floats:
         return np.asarray(self._store.costs[self.offset : self.offset + self.until])

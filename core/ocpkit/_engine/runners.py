@@ -130,6 +130,7 @@ class _Runner:
             trust=None if trust is None else np.reshape(trust, (paid.until, -1)),
             requests=None if requests is None else requests[: paid.until],
             decisions=None if requests is None else paid.records(),
+            forecasts=np.fromiter(own.forecasts, dtype=object) if own.forecasts else None,
         )
 
     def finish(self, boxed: bool) -> None:
@@ -193,7 +194,10 @@ class AdviserRunner(_Runner):
         role = self._member.role
         if self.is_asked or self._track.failure:
             answers, self._answers = self._answers, []
-            return self._own.pay(block, block.given(role, answers))
+            own = self._own.pay(block, block.given(role, answers))
+            forecasts = getattr(self._adviser, "_forecast_values", ())
+            own.forecasts = forecasts[block.first - 1 : block.first - 1 + own.until]
+            return own
         if not self._picks:
             return self._own.serve(block, [], many=self._many)
         table = block.rows

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -36,6 +37,8 @@ class Series:
         trust: An algorithm's weights, with a row for each step and a column for each adviser.
         requests: Each request's `label` if it has one, or else the request itself.
         decisions: What was decided at each step.
+        forecasts: The value that a predictor forecast at each step. It is None or NaN at a step
+            where it had none. JSON has null for those, and for infinity.
         advisers: The names of the columns of `trust`.
     """
 
@@ -45,6 +48,7 @@ class Series:
     trust: NDArray[np.float64] | None = attrs.field(default=None, eq=_BY_VALUE)
     requests: NDArray[np.object_] | None = attrs.field(default=None, eq=False)
     decisions: NDArray[np.object_] | None = attrs.field(default=None, eq=False)
+    forecasts: NDArray[Any] | None = attrs.field(default=None, eq=False)
     advisers: tuple[str, ...] = ()
 
 
@@ -288,9 +292,13 @@ class Result:
         shared = {"input": self.input, "synthetic": self.synthetic, "steps": self.steps}
         keys = list(dict.fromkeys(key for row in rows for key in row))
         # A new column goes last, so that programs may go on reading a CSV by position.
+        # The error of a trace's column has its place among the details.
+        has_column = any(re.search("(^|=)column:", entry.name) for entry in self.results)
+        last = ["prediction_error"] * ("prediction_error" in keys and not has_column)
+        keys = [*(key for key in keys if key not in last), *shared, "adviser_bound", *last]
         proved = {entry.name: entry.adviser_bound for entry in self.results}
-        rows = [{key: row.get(key) for key in keys} | shared for row in rows]
-        return [plain({**row, "adviser_bound": proved.get(row["name"])}) for row in rows]
+        rows = [row | shared | {"adviser_bound": proved.get(row["name"])} for row in rows]
+        return [plain({key: row.get(key) for key in keys}) for row in rows]
 
     def to_frame(self) -> Any:
         """Return `rows` as a pandas DataFrame.
@@ -409,7 +417,7 @@ def _entry(record: Mapping[str, Any]) -> Entry:
         for key in ("steps", "cost", "fractional_cost", "trust"):
             if series.get(key) is not None:
                 series[key] = np.array(series[key], dtype=np.int64 if key == "steps" else float)
-        for key in ("requests", "decisions"):
+        for key in ("requests", "decisions", "forecasts"):
             if series.get(key) is not None:
                 series[key] = np.fromiter(series[key], dtype=object)
         series["advisers"] = tuple(series.get("advisers", ()))

@@ -106,8 +106,9 @@ def live_job(
         raise InputError(f"{oracles[0]} is an oracle: it needs the whole input, so use ocpkit.run")
     needed = [m for m in lineup.baselines if any(m in own for own in lineup.leanings.values())]
     job = live.job(attrs.evolve(lineup, baselines=needed), False, silent)
-    # These two fields refer to the Run. Replacing them lets the job be pickled and copied.
-    return attrs.evolve(job, optimum=_no_optimum, progress=functools.partial(silent, ""))
+    # These fields refer to the Run. Replacing them lets the job be pickled and copied.
+    quiet = functools.partial(silent, "")
+    return attrs.evolve(job, optimum=_no_optimum, progress=quiet, predicted=None, steps=None)
 
 
 def _no_optimum() -> NoReturn:

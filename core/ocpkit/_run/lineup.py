@@ -1,6 +1,6 @@
 """Who runs, and under which names."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import attrs
@@ -8,7 +8,7 @@ import attrs
 from ocpkit._base.errors import InputError, PluginError
 from ocpkit._base.parameters import convert, spec_of
 from ocpkit._contract.algorithm import Algorithm
-from ocpkit._contract.job import A, Adviser, Member
+from ocpkit._contract.job import Adviser, Member
 from ocpkit._contract.predictor import OnlineBaseline, Predictor
 from ocpkit._contract.problem import Defaults
 from ocpkit._run.resolver import Resolver
@@ -55,7 +55,7 @@ def line_up(
         raise PluginError(f"{problem.name}: defaults() must return an ocpkit.Defaults")
     given = listed(defaults.algorithms if algorithms is None else algorithms)
     distinct = {v if isinstance(v, str) else id(v): resolver.without_varied(v) for v in given}
-    deciders = _members("algorithm", list(distinct.values()), resolver.algorithm, ())
+    deciders = _members(resolver, "algorithm", list(distinct.values()), ())
     if incumbent is not None and not any(member.adviser.guarded for member in deciders):
         raise InputError(
             "--incumbent holds auto to a promise; add auto to --algorithm, or another algorithm "
@@ -78,8 +78,8 @@ def line_up(
         raise InputError("the algorithms need at least one predictor; name one with --predictor")
 
     taken = [*(cls.name for cls in BUILT_IN), *(member.name for member in deciders)]
-    chosen = _members("predictor", wanted, resolver.predictor, taken)
-    safe = _members("baseline", specs, resolver.baseline, [*taken, *(m.name for m in chosen)])
+    chosen = _members(resolver, "predictor", wanted, taken)
+    safe = _members(resolver, "baseline", specs, [*taken, *(m.name for m in chosen)])
     if not (chosen or safe):
         raise InputError("there is nothing to run; name a predictor or a baseline")
     advisers: Sequence[Adviser] = chosen if home is wanted else safe
@@ -146,18 +146,22 @@ def _seat(
     if len(found := listed(incumbent)) != 1:
         raise InputError("--incumbent takes one predictor or baseline")
     incumbent = resolver.without_varied(found[0])
-    for home in (predictors, baselines):
-        for place, name in enumerate(_names(home, "", ())):
-            if home[place] is incumbent or (isinstance(incumbent, str) and name == incumbent):
+    for role, home in (("predictor", predictors), ("baseline", baselines)):
+        for place, name in enumerate(_names(resolver, role, home, ())):
+            spellings = (name, home[place], resolver.labelled(role, home[place])[0])
+            if home[place] is incumbent or (isinstance(incumbent, str) and incumbent in spellings):
                 return home, place
     home = baselines if resolver.is_baseline(incumbent) else predictors
     home.append(incumbent)
     return home, len(home) - 1
 
 
-def _names(values: Sequence[object], role: str, taken: Collection[str]) -> list[str]:
+def _names(
+    resolver: Resolver, role: str, values: Sequence[object], taken: Collection[str]
+) -> list[str]:
     names: dict[str, None] = {}
-    for base in map(spec_of, values):
+    for value in values:
+        base = resolver.labelled(role, value)[1] or spec_of(value)
         name, copies, suffix = base, 1, f" ({role})" if base in taken else ""
         while name + suffix in names:
             copies += 1
@@ -167,12 +171,13 @@ def _names(values: Sequence[object], role: str, taken: Collection[str]) -> list[
 
 
 def _members(
-    role: str, values: Sequence[object], make: Callable[[object], A], taken: Collection[str]
-) -> list[Member[A]]:
-    members: list[Member[A]] = []
-    for value, name in zip(values, _names(values, role, taken), strict=True):
+    resolver: Resolver, role: str, values: Sequence[object], taken: Collection[str]
+) -> list[Member[Any]]:
+    members: list[Member[Any]] = []
+    for value, name in zip(values, _names(resolver, role, values, taken), strict=True):
+        made = getattr(resolver, role)(resolver.labelled(role, value)[0])
         # Parameters stay out of the stream, so that a sweep over one meets the same noise.
         family = spec_of(value).partition(":")[0]
         kin = sum(member.stream.startswith(f"{role} {family} ") for member in members)
-        members.append(Member(name, role, make(value), f"{role} {family} {kin}"))
+        members.append(Member(name, role, made, f"{role} {family} {kin}"))
     return members

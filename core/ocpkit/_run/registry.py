@@ -16,20 +16,36 @@ import pluggy
 
 from ocpkit._base.errors import InputError, PluginError, described, quoted, unknown, warn
 from ocpkit._base.parameters import fields
+from ocpkit._contract.forecasting import Forecaster
 from ocpkit._contract.hooks import BASES, Hooks
 from ocpkit._contract.problem import Problem
-from ocpkit.algorithms import _plugin as built_in
+from ocpkit._predictions.estimators import is_estimator
+from ocpkit._predictions.model import Model, as_class
+from ocpkit._run import built_in
 from ocpkit.files import Source
+
+_OURS = "ocpkit"
+_GENERAL = built_in.ocp_predictors()
+_YIELDING = [cls.name for cls in _GENERAL]
+"""Every problem has predictors of these names, unless a plugin has used the names itself."""
 
 
 @attrs.frozen
 class Offer:
-    """A class, and the package or file that offers it."""
+    """A class, and the package or file that offers it.
+
+    A built-in one `has_yielded` if an outsider's has its name, and then goes by the qualified one.
+    """
 
     kind: str
     cls: Any
     package: str
     version: str
+    has_yielded: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.qualified if self.has_yielded else self.cls.name
 
     @property
     def qualified(self) -> str:
@@ -43,14 +59,22 @@ class Registry:
     offers: tuple[Offer, ...]
 
     def of(self, kind: str, problem: str | None = None) -> list[Offer]:
+        """List a kind's offers. For one `problem`, its own take the place of the core's."""
+        if problem is None:
+            return [offer for offer in self.offers if offer.kind == kind]
+        serving = [
+            o for o in self.offers if o.kind != "problem" and o.cls.problem in (problem, "*")
+        ]
+        special = {o.qualified for o in serving if o.cls.problem != "*" and o.kind == kind}
+        taken = {o.cls.name for o in serving if o.package != _OURS} & set(_YIELDING)
         return [
-            offer
-            for offer in self.offers
-            if offer.kind == kind and (problem is None or offer.cls.problem in (problem, "*"))
+            attrs.evolve(o, has_yielded=True) if o.package == _OURS and o.cls.name in taken else o
+            for o in serving
+            if o.kind == kind and not (o.cls in _GENERAL and o.qualified in special)
         ]
 
     def find(self, kind: str, name: str, problem: str | None = None) -> Offer | None:
-        found = [o for o in self.of(kind, problem) if name in (o.cls.name, o.qualified)]
+        found = [o for o in self.of(kind, problem) if name in (o.name, o.qualified)]
         if len(found) > 1:
             raise InputError(
                 f"the {kind} {quoted(name)} is claimed by "
@@ -62,7 +86,7 @@ class Registry:
     def get(self, kind: str, name: str, problem: str | None = None) -> Offer:
         offer = self.find(kind, name, problem)
         if offer is None:
-            raise unknown(kind, name, (offer.cls.name for offer in self.of(kind, problem)))
+            raise unknown(kind, name, (offer.name for offer in self.of(kind, problem)))
         return offer
 
 
@@ -96,7 +120,7 @@ def discover(plugins: Iterable[object] = ()) -> Registry:
 
 @functools.cache
 def _installed() -> Sequence[Offer]:
-    offers = _offers(built_in, "ocpkit", importlib.metadata.version("ocpkit"))
+    offers = _offers(built_in, _OURS, importlib.metadata.version(_OURS))
     for entry in importlib.metadata.entry_points(group="ocpkit"):
         package, version = (entry.dist.name, entry.dist.version) if entry.dist else (entry.name, "")
         try:
@@ -146,7 +170,12 @@ def _offers(module: object, package: str, version: str) -> list[Offer]:
 
 def _checked(cls: Any, kind: str) -> type:
     base = BASES[kind]
-    if not (isinstance(cls, type) and issubclass(cls, base)):
+    if kind == "predictor" and isinstance(cls, Model):
+        return as_class(cls)
+    if is_estimator(cls) and not isinstance(cls, type):
+        raise PluginError(f"{type(cls).__name__} is an estimator; offer it as an ocpkit.Model")
+    bases = (base, Forecaster) if kind == "predictor" else base
+    if not (isinstance(cls, type) and issubclass(cls, bases)):
         own = [k for k, other in BASES.items() if isinstance(cls, type) and issubclass(cls, other)]
         raise PluginError(
             f"ocp_{kind}s must return subclasses of {base.__name__}, not "

@@ -10,9 +10,14 @@ import attrs
 from ocpkit._base.errors import InputError, PluginError, quoted, unknown
 from ocpkit._base.parameters import YIELDS, build, fields, join_spec, spec_of, split_spec
 from ocpkit._contract.algorithm import Algorithm
+from ocpkit._contract.forecasting import Forecaster
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.predictor import OnlineBaseline, Predictor
 from ocpkit._contract.problem import Problem
+from ocpkit._predictions.acting import OnForecasts, OnModel
+from ocpkit._predictions.estimators import is_estimator
+from ocpkit._predictions.model import Model
+from ocpkit._predictions.plans import Forecast
 from ocpkit._run.registry import Registry
 
 T = TypeVar("T")
@@ -31,14 +36,56 @@ class Resolver:
         if isinstance(value, str):
             # The instance's own predictors come first: their names may hold any character.
             own = self.problem.adapt(value, self.instance)
-            return own or self._from_spec("predictor", value)
+            return own or self._advising(self._from_spec("predictor", value))
         value = _fresh(value)
-        if not isinstance(value, Predictor):
-            if adapted := self.problem.adapt(value, self.instance):
-                return adapted
-            raise InputError(f"{quoted(value)} is not a predictor for {self.problem.name}")
-        self._check_scope(value)
-        return self._with_nested(self._with_varied(value))
+        if type(value) is Forecast:  # The problem may have a class of its own for it.
+            offer = self.registry.get("predictor", f"ocpkit/{value.name}", self.problem.name)
+            value = offer.cls(value.path)
+        if isinstance(value, Predictor | Forecaster | Model):
+            self._check_scope(value)
+            return self._advising(self._with_nested(self._with_varied(value)))
+        if is_estimator(value):
+            raise InputError(
+                f"{type(value).__name__} is an estimator, and no predictor yet; pass "
+                "ocpkit.Model(estimator, train=N), which gives it features and labels"
+            )
+        if adapted := self.problem.adapt(value, self.instance):
+            return adapted
+        raise InputError(f"{quoted(value)} is not a predictor for {self.problem.name}")
+
+    def _advising(self, value: Predictor | Forecaster | Model) -> Predictor:
+        """Join a source of forecasts to the problem's rule for acting on them."""
+        if isinstance(value, Predictor):
+            return value
+        if own := self.problem.adapt(value, self.instance):
+            return own
+        if isinstance(value, Forecaster):
+            return OnForecasts(value, self.problem)
+        defaults = self.problem.defaults(self.instance)
+        usual = defaults.predictors or self.plain_predictors(defaults.suits)
+        first = [*(usual.split(",") if isinstance(usual, str) else usual), None][0]
+        if first is None:
+            raise InputError(
+                f"{self.problem.name} has no default predictor to stand in for a Model"
+            )
+        return OnModel(value, self.problem, self.instance, self.predictor(first))
+
+    def labelled(self, kind: str, value: object) -> tuple[object, str | None]:
+        """Take `label=NAME` out of a spec, unless the class has a parameter of that name."""
+        if not isinstance(value, str):
+            return value, value.label if isinstance(value, Model) else None
+        if ":label=" not in value or self.problem.adapt(value, self.instance):
+            return value, None
+        name, pairs = split_spec(value)
+        # A class under `over=` may have the parameter too.
+        offers = [self.registry.find(kind, name, self.problem.name)]
+        offers += [self.registry.find("predictor", own, self.problem.name) for _, own in pairs]
+        if any(o and "label" in fields(o.cls) and not issubclass(o.cls, Model) for o in offers):
+            return value, None
+        labels = [own for key, own in pairs if key == "label"]
+        if len(labels) != 1 or not labels[0]:
+            raise InputError(f"{value}: give one label, as in label=NAME")
+        return join_spec(name, [pair for pair in pairs if pair[0] != "label"]), labels[0]
 
     def baseline(self, value: object) -> OnlineBaseline:
         value = self._from_spec("baseline", value) if isinstance(value, str) else _fresh(value)
@@ -104,7 +151,7 @@ class Resolver:
         name, pairs = split_spec(spec)
         offer = self.registry.find(kind, name, self.problem.name)
         if offer is None:
-            known = [offer.cls.name for offer in self.registry.of(kind, self.problem.name)]
+            known = [offer.name for offer in self.registry.of(kind, self.problem.name)]
             if kind == "predictor":
                 own = self.problem.defaults(self.instance).predictors or ()
                 known += [name for name in own if self.problem.adapt(name, self.instance)]
@@ -132,13 +179,14 @@ class Resolver:
         return bool(found or self.problem.adapt(name, self.instance))
 
     def plain_predictors(self, suits: Callable[[type[Predictor]], bool]) -> list[str]:
-        """List the predictors that need no parameter and are no oracles."""
+        """List the predictors that need no parameter, and are neither oracles nor models."""
         offers = self.registry.of("predictor", self.problem.name)
-        names = Counter(offer.cls.name for offer in offers)
+        names = Counter(offer.name for offer in offers)
         return [
-            offer.cls.name if names[offer.cls.name] == 1 else offer.qualified
+            offer.name if names[offer.name] == 1 else offer.qualified
             for offer in offers
-            if offer.cls.oracle is not True
+            if not issubclass(offer.cls, Model)
+            and offer.cls.oracle is not True
             and suits(offer.cls)
             and all(field.default is not attrs.NOTHING for field in fields(offer.cls).values())
         ]

@@ -1,9 +1,10 @@
 """One input of a request: its instance, line-up, simulation and result."""
 
+import copy
 import functools
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias, TypeVar
 
 import attrs
@@ -13,12 +14,16 @@ from ocpkit._base.parameters import fields
 from ocpkit._contract.algorithm import Algorithm, parts_of
 from ocpkit._contract.bounds import Bounds, Optimum
 from ocpkit._contract.instance import Instance
-from ocpkit._contract.job import Job, random_stream
+from ocpkit._contract.job import Job, Member, random_stream
 from ocpkit._contract.parts import Combining
+from ocpkit._contract.predictor import Context
 from ocpkit._contract.problem import Problem
 from ocpkit._contract.row import Costs
 from ocpkit._contract.track import RECORDED_STEPS, Track
 from ocpkit._engine.simulation import simulate
+from ocpkit._engine.steps import Steps
+from ocpkit._predictions.acting import OnForecasts
+from ocpkit._predictions.model import Model
 from ocpkit._results.result import Result
 from ocpkit._run.entries import benchmarks_of, entries_of
 from ocpkit._run.lineup import Lineup, line_up
@@ -98,6 +103,31 @@ class Run:
             self.known_optimum = self.problem.optimum(self.instance, self.settings.time_limit)
         return self.known_optimum
 
+    def _predicted(self, value: object) -> Context:
+        """Read a predicted input in the place of the requests."""
+        other, source = copy.copy(self), self.source.open(value)
+        other.settings = attrs.evolve(self.settings, limit=None)
+        if option := self.problem.predicted_option:
+            other.problem = attrs.evolve(self.problem, **{option: value})  # type: ignore[misc]
+        else:
+            other.source, other.synthetic = source, False
+        instance, seconds = other._new_instance(), self.settings.time_limit
+        given = (self.source.path or id(self.source.data), self.synthetic and self.settings.seed)
+        key = repr(("plan", given, self.simple_options(), seconds))
+        solve = functools.partial(other.problem.optimum, instance, seconds)
+        return self._foresight(instance, functools.cache(lambda: source.once(key, solve)))
+
+    def _foresight(self, instance: Instance, optimum: Callable[[], Optimum]) -> Context:
+        return Context(
+            instance.setting,
+            random_stream(self.settings.seed, "foresight"),
+            costs=Costs(instance.costs),
+            open=self.source.open,
+            time_limit=self.settings.time_limit,
+            future=instance.requests,
+            optimum=optimum,
+        )
+
     def job(self, lineup: Lineup, record: bool | None, progress: Progress) -> Job:
         try:
             costs = Costs(self.instance.costs)
@@ -121,6 +151,8 @@ class Run:
             drop_failed=self.settings.drop_failed,
             optimum=self.optimum,
             progress=lambda share: progress("running", share),
+            predicted=self._predicted,
+            steps=lambda: iter(Steps(self.problem, self.instance, costs, self.source)),
         )
         for name, member in job.deciders.items():
             track, advisers = job.tracks[name], job.advisers(name)
@@ -134,7 +166,7 @@ class Run:
 
     def _simulate(self, job: Job) -> Bounds | None:
         """Give the problem's engine the algorithms that it knows, and the general one the rest."""
-        known = [name for name, member in job.deciders.items() if self._knows(member.adviser)]
+        known = [name for name, member in job.deciders.items() if self._knows(member)]
         if others := [name for name in job.deciders if name not in known]:
             # The same seed gives fresh advisers the same decisions, for tracks that no one reads.
             spare = self.job(self.lineup(), False, silent)
@@ -142,16 +174,17 @@ class Run:
             simulate(self.problem, attrs.evolve(_with_only(spare, others), benchmarks=[]))
         return self.problem.simulate(_with_only(job, known) if others else job)
 
-    def _knows(self, algorithm: Algorithm) -> bool:
+    def _knows(self, member: Member[Algorithm]) -> bool:
         """Say whether the problem's `simulate` can honour all that an algorithm states."""
-        problem = self.problem
+        problem, algorithm = self.problem, member.adviser
         if type(problem).simulate is Problem.simulate:
             return True
         if problem.simulates is not None:
             return any(_is_built_as(algorithm, kind) for kind in problem.simulates)
         # An engine that lists none goes by the five names, and knows nothing of an incumbent.
         promises = algorithm.guarded and self.settings.incumbent is not None
-        return not promises and algorithm in [kind() for kind in BUILT_IN]
+        is_plain = member.name == algorithm.name and algorithm in [kind() for kind in BUILT_IN]
+        return is_plain and not promises
 
     def result(self, record: bool | None, progress: Progress) -> Result:
         progress("reading", None)
@@ -159,6 +192,12 @@ class Run:
         job = self.job(lineup, record, progress)
         dynamic = self._simulate(job)
         progress("solving OPT", None)
+        for member in lineup.predictors:
+            track = job.tracks[member.name]
+            if isinstance(member.adviser, OnForecasts) and not track.failure:
+                track.details |= member.adviser.details(
+                    self._foresight(self.instance, self.optimum)
+                )
         entries = entries_of(lineup, job, self.problem)
         instance, steps = self.instance, max(track.steps for track in job.tracks.values())
         has_decisions = any(e.series and e.series.decisions is not None for e in entries)
@@ -177,7 +216,7 @@ class Run:
             columns={k: own[:steps] for k, own in instance.columns.items() if has_decisions},
             benchmarks=benchmarks_of(job, entries, dynamic),
             results=entries,
-            hints=[*self.problem.hints(job), *lineup.hints],
+            hints=[*self.problem.hints(job), *lineup.hints, *_never_fitted(lineup, steps)],
         )
 
     def simple_options(self) -> dict[str, object]:
@@ -187,6 +226,13 @@ class Run:
             for key, value in values.items()
             if isinstance(value, str | int | float | os.PathLike)
         }
+
+
+def _never_fitted(lineup: Lineup, steps: int) -> Iterator[str]:
+    for member in lineup.predictors:
+        model = getattr(member.adviser, "wrapped", None)
+        if isinstance(model, Model) and (model.train or 0) >= steps:
+            yield f"{member.name} was never fitted: no request came after its {model.train:,}."
 
 
 def _is_built_as(algorithm: Algorithm, kind: type[Algorithm]) -> bool:

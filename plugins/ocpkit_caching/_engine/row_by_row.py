@@ -62,8 +62,9 @@ class RowByRow(Combiner, PageTable):
                 held.clear()
             shares[t] = self._retire(page)
             paid = [weights[t] * (outcome != HIT) for outcome in advised[t]]
+            times = [math.nan if own is None else own.item(t) for own in advice.forecasts]
             try:
-                self._cover(labels[t], paid, totals[t])
+                self._cover(labels[t], paid, totals[t], times)
             except Exception as error:
                 self._fault(chunk.time + t, error)
             outcomes[t] = self._fetch(page)
@@ -78,13 +79,16 @@ class RowByRow(Combiner, PageTable):
         del self.costs[variable]
         return self._shares.pop(variable)
 
-    def _cover(self, label: Hashable, paid: list[float], totals: list[float]) -> None:
+    def _cover(
+        self, label: Hashable, paid: list[float], totals: list[float], times: list[float]
+    ) -> None:
         row = ocpkit.Row(dict.fromkeys(self._shares, 1), max(len(self._shares) + 1 - self._size, 0))
         advice = []
-        for held, cost, total, role in zip(self._theirs, paid, totals, self._roles, strict=True):
+        for s, held in enumerate(self._theirs):
             lacked = {v: 1.0 for page, v in self._variables.items() if page not in held}
-            item = ocpkit.Advice(lacked, lacked, cost, total, role)
-            advice.append(item if total < math.inf else None)
+            item = ocpkit.Advice(lacked, lacked, paid[s], totals[s], self._roles[s])
+            item.forecast = None if math.isnan(times[s]) else times[s]
+            advice.append(item if totals[s] < math.inf else None)
         values = _values(self._algorithm.decide(label, row, advice))
         for variable, value in values.items():
             if not 0 <= value <= 1 + 1e-9:

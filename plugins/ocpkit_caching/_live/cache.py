@@ -10,6 +10,7 @@ import numpy as np
 
 import ocpkit
 from ocpkit import InputError
+from ocpkit_caching._live.entry import Features, checked_features
 from ocpkit_caching._live.thread_safe import REENTERED, State, ThreadSafe
 from ocpkit_caching._problem.capacity import has_unit
 
@@ -105,7 +106,11 @@ class Cache(ThreadSafe):
         self._started = False
 
     def request(
-        self, page: Hashable, weight: float | None = None, size: int | None = None
+        self,
+        page: Hashable,
+        weight: float | None = None,
+        size: int | None = None,
+        features: Features = None,
     ) -> Outcome:
         """Serve a request. Give a weight with every request or with none, and a size likewise.
 
@@ -113,6 +118,7 @@ class Cache(ThreadSafe):
             page: Its id.
             weight: What a miss on it costs.
             size: The room that it takes.
+            features: A value for each name in a Model's `features`.
 
         Returns:
             Whether it was a hit, and what the caller must evict.
@@ -128,7 +134,8 @@ class Cache(ThreadSafe):
                 raise InputError(f"this cache stopped in mid-request: {self._failure}")
             self._busy = True
             try:
-                return self._serve(*self._number(page, weight, size))
+                own = None if features is None else checked_features(features)
+                return self._serve(*self._number(page, weight, size), own)
             finally:
                 self._busy = False
 
@@ -144,10 +151,10 @@ class Cache(ThreadSafe):
         with self._lock:
             return iter([self._labels[number] for number in self._held])
 
-    def _serve(self, number: int, weight: float) -> Outcome:
+    def _serve(self, number: int, weight: float, features: Features) -> Outcome:
         engine = self._engine
         try:
-            events = engine.serve((number,))
+            events = engine.serve((number,), (features,))
             self.requests += 1
             self.fractional_cost += weight * engine.share[0]
             if not events:

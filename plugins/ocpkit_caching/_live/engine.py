@@ -2,7 +2,8 @@
 
 import copy
 import importlib.metadata
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -13,14 +14,17 @@ from ocpkit import InputError
 from ocpkit.algorithms import Auto, Parts, parts_of
 from ocpkit_caching._kernels.arrays import Array, grown
 from ocpkit_caching._live.chain import PAGE_BITS, KernelChain, shadow_count
+from ocpkit_caching._live.entry import Features
 from ocpkit_caching._live.thread_safe import State
 from ocpkit_caching._policies.single_queue import SingleQueue
 from ocpkit_caching._predictors import PREDICTORS
 from ocpkit_caching._predictors.contracts import HasPolicy
+from ocpkit_caching._predictors.forecasts import OnForecasts, OnModel
 from ocpkit_caching._problem import Caching
-from ocpkit_caching._records.chunk import HIT, Chunk, Outcomes
+from ocpkit_caching._records.chunk import HIT, Chunk, Column, Feature, Outcomes, Served
 from ocpkit_caching._simulation.caches import Caches
 from ocpkit_caching._simulation.pipeline import at_once
+from ocpkit_caching._trace.records import as_cells
 
 _BUILD = importlib.metadata.version("ocpkit")
 _precompiled: set[str] = set()
@@ -44,10 +48,11 @@ class LiveConfig:
 
 
 class LiveEngine:
-    """It runs as a chain of kernels if it can. With users' code in it, each request is a chunk.
+    """It runs as a chain of kernels if it can. With users' code in it, it serves chunks.
 
     Attributes:
         weights, sizes, labels: By page. Only users' code needs the labels.
+        features: The columns that its models read. A request brings them by name.
         free: The numbers that no page has.
         share: Its one item is the share of the last page that the fractional cache lacked.
         shadow_misses: Its first item is the sum of `shadow_count` over the last call of `serve`.
@@ -58,9 +63,7 @@ class LiveEngine:
         job = self._job = ocpkit.live_job(problem, **config.lineup)
         if len(job.algorithms) != 1:
             raise InputError("a cache runs one algorithm")
-        for member in job.predictors:
-            if isinstance(member.adviser, HasPolicy) and member.adviser._columns():
-                raise InputError(f"{member.name} reads a trace's column, and a stream has none")
+        self.features = _features(job)
         self._config, self.capacity = config, problem._size(None)
         self._caches = Caches(job, problem._setting(job, self.capacity, weighted=config.weighted))
         self._shadow = SingleQueue(config.shadow_size) if config.shadow_size else None
@@ -155,11 +158,13 @@ class LiveEngine:
         self.free = [*reversed(added), *reversed(freed)]
         return freed
 
-    def serve(self, requests: Sequence[int]) -> list[int]:
-        """Give the events in order: a page that is fetched, or minus one that is evicted."""
+    def serve(self, requests: Sequence[int], features: Sequence[Features] = ()) -> list[int]:
+        """Give the events in order: a page that is fetched, or minus one that is evicted.
+
+        The `features` of each request are needed only if a model reads any.
+        """
         if not self.is_chained:
-            self.shadow_misses[0] = 0
-            return [event for request in requests for event in self._as_chunk(request)]
+            return self._as_chunk(requests, features)
         chain = self._chain or self._new_chain()
         self._served += len(requests)
         return chain.serve(requests)
@@ -173,22 +178,49 @@ class LiveEngine:
         self._chain, self.share, self.shadow_misses = chain, chain.share, chain.events
         return chain
 
-    def _as_chunk(self, request: int) -> list[int]:
-        self._served += 1
-        page, count = request & PAGE_BITS, len(self.weights) - 1
-        pages, weights = np.array([page], dtype=np.int32), self.weights[page : page + 1]
-        chunk = Chunk(self._served, pages, weights, count, self.labels.take, sizes=self.sizes)
-        (scheduled,) = self._caches.schedule(chunk, at_once)
-        served = scheduled.served[next(iter(self._job.algorithms))].result()
+    def _as_chunk(self, requests: Sequence[int], features: Sequence[Features]) -> list[int]:
+        ((name, combiner),) = self._caches.algorithms.items()
+        pages = np.array([request & PAGE_BITS for request in requests], dtype=np.int32)
+        columns: dict[Column, Array] = {
+            column: as_cells([(own or {}).get(column.name) for own in features])
+            for column in self.features
+        }
+        by_page = (len(self.weights) - 1, self.labels.take, columns, self.sizes)
+        may_wait = combiner.compiled
+        chunk = Chunk(self._served + 1, pages, self.weights[pages], *by_page, may_wait=may_wait)
+        self._served += len(chunk)
+        events: list[int] = []
+        for part, by_name in self._caches.schedule(chunk, at_once):
+            served = by_name[name].result()
+            events += _events(part, served)
         if self._shadow:
-            self.shadow_misses[0] += shadow_count(
-                request, self._shadow.serve(chunk).outcomes.item()
-            )
-        self.share[0] = 0.0 if served.shares is None else float(served.shares[0])
-        if (outcome := int(served.outcomes[0])) <= 0:
-            return [] if outcome == HIT else [page]
-        victims: Array = np.array([outcome]) if served.victims is None else served.victims[:outcome]
-        return [page, *(-victims).tolist()]
+            outcomes = self._shadow.serve(chunk).outcomes.tolist()
+            self.shadow_misses[0] = sum(map(shadow_count, requests, outcomes))
+        self.share[0] = 0.0 if served.shares is None else float(served.shares[-1])
+        return events
+
+
+def _features(job: ocpkit.Job) -> list[Feature]:
+    features = []
+    for member in job.predictors:
+        adviser = member.adviser
+        for column in adviser._columns() if isinstance(adviser, HasPolicy) else ():
+            for name in column.bind(str):
+                if not isinstance(name, Feature):
+                    raise InputError(f"{member.name} reads a trace's column, and a stream has none")
+                features.append(name)
+    return features
+
+
+def _events(chunk: Chunk, served: Served) -> Iterator[int]:
+    victims = iter(() if served.victims is None else served.victims)
+    for page, outcome in zip(chunk.pages.tolist(), served.outcomes.tolist(), strict=True):
+        if outcome != HIT:
+            yield page
+        if outcome > 0 and served.victims is None:
+            yield -outcome
+        elif outcome > 0:
+            yield from (-int(victim) for victim in itertools.islice(victims, outcome))
 
 
 def _with_parts(parts: Parts, leans_on: str) -> type:
@@ -198,11 +230,26 @@ def _with_parts(parts: Parts, leans_on: str) -> type:
 
 
 def _stand_in(predictor: Any) -> object:
-    """A user's predictor needs no kernel but that of a score."""
+    """A user's predictor needs the same kernels as one of its kind that does nothing."""
+    if isinstance(predictor, OnModel):
+        return ocpkit.Model(_NoEstimator())
+    if isinstance(predictor, OnForecasts):
+        return _NoForecaster
     if type(predictor) not in PREDICTORS:
         return _no_score
     inner = {"over": _stand_in(predictor.over)} if hasattr(predictor, "over") else {}
     return type(predictor)(**inner)
+
+
+@attrs.frozen
+class _NoEstimator:
+    def predict(self, rows: Array) -> Array:
+        return np.zeros(len(rows))
+
+
+class _NoForecaster(ocpkit.Forecaster):
+    def forecast(self, request: object) -> float:
+        return 0.0
 
 
 def _no_score(time: int, page: object) -> float:

@@ -2,12 +2,16 @@
 
 import enum
 import numbers
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 from ocpkit import InputError
 
 BATCH = 256
 """The most requests that wait for the engine, or that it serves in one call."""
+
+Features: TypeAlias = Mapping[str, object] | None
+"""What a request says of itself to a Model, by name."""
 
 _CHEAPEST, _DEAREST = 1e-100, 1e100
 
@@ -27,6 +31,7 @@ class CacheEntry:
         "cost",
         "counted_as",
         "deadline",
+        "features",
         "is_evictable",
         "key",
         "key_hash",
@@ -38,6 +43,7 @@ class CacheEntry:
     deadline: float
     is_evictable: bool
     counted_as: int
+    features: Features  # Only an entry that came with any has this attribute.
 
     def __init__(self, key: Any, value: Any, size: float, cost: float) -> None:
         self.key, self.value, self.size = key, value, size
@@ -48,6 +54,13 @@ def checked_size(size: Any) -> float:
     if not (isinstance(size, numbers.Real) and float(size) >= 0):
         raise InputError(f"getsizeof must give a number of at least 0, not {size!r}")
     return int(size) if isinstance(size, numbers.Integral) else float(size)
+
+
+def checked_features(features: Any) -> Features:
+    """Copy them, since they are read later. A row of a DataFrame will do as well as a dict."""
+    if not hasattr(features, "keys"):
+        raise InputError(f"features must be a mapping from names to values, not {features!r:.60}")
+    return dict(features)
 
 
 def checked_cost(cost: Any) -> float:

@@ -43,7 +43,8 @@ class Evictor:
             if len(self.engine.free) < len(batch):
                 self._collect(len(batch))
             if pages := [e.page or self._admit(e) for e in batch if e.value is not GONE]:
-                self._apply(self.engine.serve(pages))
+                live = (e for e in batch if e.value is not GONE) if self.engine.features else ()
+                self._apply(self.engine.serve(pages, [getattr(e, "features", None) for e in live]))
                 self.lru_excess += self.engine.shadow_misses[0]
         if len(self.evictable) > 2 * len(self.entries):
             self.evictable = deque(dict.fromkeys(e for e in self.evictable if e.value is not GONE))

@@ -10,7 +10,15 @@ from collections.abc import Callable, ItemsView, Iterator, MutableMapping, Value
 from typing import Any, NamedTuple, TypeVar, cast
 
 from ocpkit import InputError
-from ocpkit_caching._live.entry import BATCH, GONE, CacheEntry, checked_cost, checked_size
+from ocpkit_caching._live.entry import (
+    BATCH,
+    GONE,
+    CacheEntry,
+    Features,
+    checked_cost,
+    checked_features,
+    checked_size,
+)
 from ocpkit_caching._live.recorder import Recorder
 from ocpkit_caching._live.thread_safe import REENTERED, State, ThreadSafe
 
@@ -133,22 +141,25 @@ class AdaptiveCache(ThreadSafe, MutableMapping[K, V]):
     def __missing__(self, key: K) -> V:
         raise KeyError(key)
 
-    def set(self, key: K, value: V, cost: float = 1.0) -> None:
+    def set(self, key: K, value: V, cost: float = 1.0, features: Features = None) -> None:
         """Store a value, and evict others if that needs room.
 
         Args:
             key, value: The entry.
             cost: What a miss on it would cost, in any one unit. Dear entries are kept longer.
+            features: A value for each name in a Model's `features`. Hits on it have the same.
 
         Raises:
             ValueError: The value is larger than `maxsize`. The key's old value is dropped.
-            InputError: The cost or the size is negative, or no number.
+            InputError: The cost or the size is negative, or no number, or `features` is no mapping.
         """
         size = checked_size(self.getsizeof(value)) if self._sized else 1
         if size > self._store.maxsize:
             self.pop(key, None)  # The old value is out of date, even if the new does not fit.
             raise ValueError("value too large")
         entry = CacheEntry(key, value, size, 1.0 if cost == 1 else checked_cost(cost))
+        if features is not None:
+            entry.features = checked_features(features)
         self._change(self._store.put, entry)
 
     __setitem__ = set

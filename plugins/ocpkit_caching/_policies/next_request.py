@@ -1,14 +1,18 @@
 """Scorers that predict the time of a page's next request."""
 
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from ocpkit import Forecaster
 from ocpkit.kernels import kernel
-from ocpkit_caching._kernels.arrays import Array, record
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._kernels.prefetch import prefetch_page
-from ocpkit_caching._policies.policy import Scorer
+from ocpkit_caching._policies.plain import PlainScorer
+from ocpkit_caching._policies.policy import Fault
+from ocpkit_caching._policies.time_scorer import TimeScorer
 from ocpkit_caching._records.chunk import Chunk, Requests
+from ocpkit_caching._trace.trace import Trace
 
 _WINDOW = 1 << 13
 """PLECO forgets older requests: each weighs under 4e-11 of the newest one."""
@@ -18,24 +22,38 @@ _AGE_WEIGHTS = (_AGES + 10.0) ** -1.8 * np.exp(-_AGES / 670)
 _AGE_TOTALS = np.cumsum(_AGE_WEIGHTS)
 
 
-class TrueScorer(Scorer):
+class TrueScorer(TimeScorer):
     """The true time, plus lognormal noise if `sigma` is positive."""
 
     def __init__(self, next_requests: Array, sigma: float, rng: np.random.Generator) -> None:
         super().__init__()
         self._next, self._sigma, self._rng = next_requests, sigma, rng
 
-    def scores(self, chunk: Chunk) -> Array:
+    def _times(self, chunk: Chunk) -> Array:
         truth = self._next[chunk.time - 1 :][: len(chunk)].astype(np.float64)
         return truth + self._rng.lognormal(0, self._sigma, len(chunk)) if self._sigma else truth
 
 
-class PopuScorer(Scorer):
+class StrayScorer(TrueScorer):
+    """The true time, or with probability `p` a random one before the trace's end."""
+
+    def __init__(self, next_requests: Array, p: float, rng: np.random.Generator) -> None:
+        super().__init__(next_requests, 0.0, rng)
+        self._p = p
+
+    def _times(self, chunk: Chunk) -> Array:
+        chances, shares = self._rng.random((len(chunk), 2)).T
+        soonest = chunk.time + 1 + np.arange(len(chunk))
+        random = soonest + shares * (len(self._next) + 1 - soonest)
+        return np.where(chances < self._p, random, super()._times(chunk))
+
+
+class PopuScorer(TimeScorer):
     """POPU: a page requested `count` times in t steps is due in t/count more."""
 
     PAGE = np.dtype(np.int64)
 
-    def scores(self, chunk: Chunk) -> Array:
+    def _times(self, chunk: Chunk) -> Array:
         scores = np.empty(len(chunk))
         chunk.run(_by_popularity, self.pages, chunk.requests, scores)
         return scores
@@ -50,7 +68,7 @@ def _by_popularity(counts: Array, requests: Requests, scores: Array) -> None:
         scores[t] = (start + t) + (start + t) / counts[page]
 
 
-class PlecoScorer(Scorer):
+class PlecoScorer(TimeScorer):
     """PLECO: a page is due in 1/p steps, where p is its share of the past, weighed by age."""
 
     PAGE = np.dtype(np.int64)
@@ -62,7 +80,7 @@ class PlecoScorer(Scorer):
     def remembered(self) -> Array:
         return self.pages > max(self.pages.max() + 1 - _WINDOW, 0)
 
-    def scores(self, chunk: Chunk) -> Array:
+    def _times(self, chunk: Chunk) -> Array:
         scores = np.empty(len(chunk))
         ages = (_AGE_WEIGHTS, _AGE_TOTALS)
         chunk.run(_by_recent_share, self.pages, self._earlier, ages, chunk.requests, scores)
@@ -86,44 +104,50 @@ def _by_recent_share(
         scores[t] = now + totals[min(now, _WINDOW) - 1] / own
 
 
-class ColumnScorer(Scorer):
-    """Predictions from a column of the trace, and their error once the truth is in."""
-
-    PAGE = record(predicted="f8", seen="?")
+class ColumnScorer(TimeScorer):
+    """Predictions from a column of the trace."""
 
     def __init__(self, name: str) -> None:
         super().__init__()
         self._name = name
-        self._error = np.zeros(2)
-        self._now = 0
 
-    def remembered(self) -> Array:
-        return np.zeros(0, dtype=bool)
-
-    def scores(self, chunk: Chunk) -> Array:
+    def _times(self, chunk: Chunk) -> Array:
         predicted = chunk.columns[self._name]
-        predicted = np.where(predicted == -1, np.inf, predicted)
-        _settle_errors(self.pages, self._error, chunk.requests, predicted)
-        self._now = chunk.time + len(chunk)
-        return predicted
-
-    def details(self) -> Mapping[str, float]:
-        """Give the mean absolute error, with "never" counted as one past the last request."""
-        open_ended = self.pages["predicted"][self.pages["seen"]]
-        settled, nevers = self._error
-        total = settled + nevers * self._now + (self._now - open_ended.clip(0, self._now)).sum()
-        return {"prediction_error": float(total / max(self._now - 1, 1))}
+        return np.where(predicted == -1, np.inf, predicted)
 
 
-@kernel
-def _settle_errors(pages: Array, error: Array, requests: Requests, predicted: Array) -> None:
-    """The trace's length is not yet known, so a wrong "never" is counted apart, in error[1]."""
-    start = requests.clock[0]
-    for t, page in enumerate(requests.pages):
-        earlier = pages[page]
-        if earlier.seen and earlier.predicted == np.inf:
-            error[0] -= start + t
-            error[1] += 1
-        elif earlier.seen:
-            error[0] += abs(min(max(earlier.predicted, 0.0), 1e18) - (start + t))
-        earlier.predicted, earlier.seen = predicted[t], True
+class ForecasterScorer(TimeScorer):
+    compiled = False
+
+    def __init__(self, forecaster: Forecaster, fault: Fault) -> None:
+        super().__init__()
+        self._forecaster, self._plain = forecaster, PlainScorer(self._forecast, fault, "forecast")
+
+    def _forecast(self, time: int, page: object) -> Any:
+        return self._forecaster.forecast(page)
+
+    def _times(self, chunk: Chunk) -> Array:
+        return self._plain.scores(chunk)
+
+
+class PredictedTraceScorer(TimeScorer):
+    """The first time after now at which a predicted trace has the page."""
+
+    compiled = False
+
+    def __init__(self, trace: Trace) -> None:
+        super().__init__()
+        loaded = trace.load()
+        # One trace may spell an id as a number, and the other as text.
+        self._page_of = {str(label): page for label, page in loaded.page_of.items() if page}
+        self._span = span = len(loaded.pages) + 1
+        # Each request as page·span + time, in order, and then one that no page reaches.
+        requests = np.sort(loaded.pages.astype(np.int64) * span + np.arange(1, span))
+        self._requests = np.append(requests, 2**62)
+
+    def _times(self, chunk: Chunk) -> Array:
+        pages = [self._page_of.get(str(label), 0) for label in chunk.labels(chunk.pages)]
+        starts = np.array(pages) * self._span
+        now = np.minimum(chunk.time + np.arange(len(chunk)), self._span - 1)
+        times = self._requests[np.searchsorted(self._requests, starts + now, "right")] - starts
+        return np.where(times < self._span, times, np.inf)

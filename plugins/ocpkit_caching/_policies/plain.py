@@ -16,9 +16,11 @@ from ocpkit_caching._records.room import Room
 class PlainScorer(Scorer):
     compiled = False
 
-    def __init__(self, score: Callable[[int, object], float], fault: Fault) -> None:
+    def __init__(
+        self, score: Callable[[int, object], float], fault: Fault, what: str = "score"
+    ) -> None:
         super().__init__()
-        self._score = score
+        self._score, self._what = score, what
         self._fault = fault
 
     def scores(self, chunk: Chunk) -> Array:
@@ -34,7 +36,7 @@ class PlainScorer(Scorer):
         if good == len(chunk):
             return scores
         if good < len(values):
-            error = InputError(f"its score is {values[good]!r:.60}, which is not a number")
+            error = InputError(f"its {self._what} is {values[good]!r:.60}, which is not a number")
         # `map` takes a StopIteration from the predictor for the end of the chunk.
         self._fault(chunk.time + good, error or StopIteration())
         return np.concatenate([scores[:good], np.zeros(len(chunk) - good)])

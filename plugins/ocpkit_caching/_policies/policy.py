@@ -49,6 +49,8 @@ class Scorer(PageTable, ABC):
 
     PAGE: np.dtype[np.generic] = np.dtype(np.int8)
     compiled = True
+    forecasts: Array | None = None
+    """If its scores are times of next requests, those of the latest chunk."""
 
     @abstractmethod
     def scores(self, chunk: Chunk) -> Array: ...
@@ -72,6 +74,9 @@ class ScoredPolicy(Policy):
     def reserve(self, chunk: Chunk) -> None:
         super().reserve(chunk)
         self.scorer.reserve(chunk)
+
+    def serve(self, chunk: Chunk) -> Served:
+        return super().serve(chunk)._replace(forecasts=self.scorer.forecasts)
 
     def details(self) -> Mapping[str, float]:
         return self.scorer.details()

@@ -1,6 +1,6 @@
 """The classes that users name: predictors and baselines. Each makes a policy when it runs."""
 
-from ocpkit_caching._predictors import over, policies, scores
+from ocpkit_caching._predictors import forecasts, over, policies, scores
 
 # `--list` and `--predictor all` keep this order.
 PREDICTORS = [
@@ -10,4 +10,5 @@ PREDICTORS = [
     *(policies.GreedyDual, policies.Gdsf, policies.Largest),
     *(scores.Popu, scores.Pleco, scores.Column, scores.Belady, scores.NoisyBelady),
     *(over.PredictiveMarker, over.LMarker, over.GuardedOracle, over.TrustAndDoubt),
+    *(forecasts.Forecast, scores.NoisyOpt),
 ]

@@ -11,7 +11,7 @@ import numpy as np
 import ocpkit
 from ocpkit_caching._policies.plain import PlainScorer
 from ocpkit_caching._policies.policy import Fault, Policy, Scorer
-from ocpkit_caching._records.chunk import Chunk
+from ocpkit_caching._records.chunk import Chunk, Column
 
 
 class CachePredictor(ocpkit.Predictor):
@@ -34,8 +34,8 @@ class CachePredictor(ocpkit.Predictor):
 
 
 class TraceColumn(Protocol):
-    def bind(self, name_of: Callable[[str], str | None]) -> str:
-        """Learn what the trace calls the column, and return what the user did."""
+    def bind(self, name_of: Callable[[str], str | None]) -> Sequence[Column]:
+        """Learn what the trace calls the columns, and return them as the user named them."""
 
 
 class HasPolicy:

@@ -10,7 +10,9 @@ from ocpkit.files import folded
 from ocpkit_caching._policies.policy import Fault, Scorer
 from ocpkit_caching._predictors.contracts import Scored, seed_field
 
-_TRUE_TIMES = ("nextaccess", "nextaccessvtime")
+
+def holds_true_times(column: str) -> bool:
+    return folded(column) in ("nextaccess", "nextaccessvtime")
 
 
 @attrs.define
@@ -35,6 +37,22 @@ class NoisyBelady(Scored):
 
     def _scorer(self, context: Context, fault: Fault) -> Scorer:
         return _truth(context, self.sigma)
+
+
+@attrs.define
+class NoisyOpt(Scored):
+    """Belady's rule, but with probability p a request's time is a random one."""
+
+    name = "noisy-opt"
+    oracle = True
+    p: float = parameter(0.3, "the chance of a random time", least=0, most=1)
+    seed: int | None = seed_field()
+
+    def _scorer(self, context: Context, fault: Fault) -> Scorer:
+        from ocpkit_caching._policies.next_request import StrayScorer
+
+        trace: Any = context.future
+        return StrayScorer(trace.next_requests, self.p, context.rng)
 
 
 def _truth(context: Context, sigma: float) -> Scorer:
@@ -83,11 +101,11 @@ class Column(Scored):
         """A column holds the true times if it has a format's name for them, or has no name and
         turns out to be exact."""
         name = self._found[0] if self._found else self.column
-        return self._is_exact() if name is None else folded(name) in _TRUE_TIMES
+        return self._is_exact() if name is None else holds_true_times(name)
 
-    def bind(self, name_of: Callable[[str], str | None]) -> str:
+    def bind(self, name_of: Callable[[str], str | None]) -> list[str]:
         self._found = [name_of(self.column)]
-        return self.column
+        return [self.column]
 
     def _columns(self) -> list["Column"]:
         return [self]

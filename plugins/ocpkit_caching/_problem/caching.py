@@ -16,6 +16,7 @@ from ocpkit import InputError, Instance, parameter
 from ocpkit.files import Source
 from ocpkit.offline import Bounds, Optimum
 from ocpkit_caching._predictors.contracts import HasPolicy, PlainScore
+from ocpkit_caching._predictors.forecasts import OnForecasts, OnModel
 from ocpkit_caching._problem.capacity import capacity
 from ocpkit_caching._problem.datasets import DATASETS
 from ocpkit_caching._records.setting import Setting
@@ -134,6 +135,10 @@ class Caching(ocpkit.Problem):
         )
 
     def adapt(self, value: Any, instance: Instance) -> ocpkit.Predictor | None:
+        if isinstance(value, ocpkit.Model):
+            return OnModel(value)
+        if isinstance(value, ocpkit.Forecaster):
+            return OnForecasts(value)
         if callable(getattr(value, "score", value)):
             return PlainScore(value)
         return super().adapt(value, instance)
@@ -176,7 +181,7 @@ class Caching(ocpkit.Problem):
         check_line_up(job, self._setting(job, 1, weighted=trace.weighted))
         advisers = [member.adviser for member in job.predictors]
         columns = [c for a in advisers if isinstance(a, HasPolicy) for c in a._columns()]
-        trace.want([column.bind(trace.name_of) for column in columns])
+        trace.want([name for column in columns for name in column.bind(trace.name_of)])
         if job.source.shared or {"opt", "dynamic"} & set(job.benchmarks):
             trace.load()
         return simulate(job, trace, self._setting(job, self._size(trace), weighted=trace.weighted))

@@ -5,7 +5,7 @@ decision depends on the numbers, which is what lets `Cache` reuse them.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import attrs
 import numpy as np
@@ -47,6 +47,19 @@ class Requests(NamedTuple):
     clock: Array  # its one item is the time of the first request
 
 
+class Feature(NamedTuple):
+    """A column that is read for a Model, with its cells as they are: numbers or text."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Column: TypeAlias = str | Feature
+"""Plain text names a column of predicted times, which is read as numbers."""
+
+
 @attrs.frozen(eq=False)
 class Chunk:
     time: int
@@ -57,11 +70,13 @@ class Chunk:
     """No page has a higher number."""
     labels: Callable[[Array], Array]
     """Gives pages' ids as the trace spells them."""
-    columns: Mapping[str, NDArray[np.float64]] = attrs.field(factory=dict)
+    columns: Mapping[Column, Array] = attrs.field(factory=dict)
     sizes: NDArray[np.int64] | None = None
     """By page, not by request. None if every page takes one slot."""
     chain: Chain | None = None
     """If set, the chunk stands for each request to come, and `run` adds a kernel to the chain."""
+    may_wait: bool = False
+    """Whether no one reads its forecasts, so that a Model may make them with a later chunk's."""
 
     def __len__(self) -> int:
         return len(self.pages)
@@ -86,14 +101,29 @@ class Chunk:
         """Give random numbers to `draw`, once at each request, so that chunks may end anywhere."""
         return self.chain.pool(uniforms) if self.chain else uniforms.ready(len(self))
 
-    def part(self, start: int, stop: int) -> "Chunk":
+    def __getitem__(self, part: slice) -> "Chunk":
         return attrs.evolve(
             self,
-            time=self.time + start,
-            pages=self.pages[start:stop],
-            weights=self.weights[start:stop],
-            columns={name: values[start:stop] for name, values in self.columns.items()},
+            time=self.time + (part.start or 0),
+            pages=self.pages[part],
+            weights=self.weights[part],
+            columns={name: values[part] for name, values in self.columns.items()},
         )
+
+
+def joined(chunks: Sequence[Chunk]) -> Chunk:
+    """Make one of consecutive chunks."""
+    if len(chunks) == 1:
+        return chunks[0]
+    return attrs.evolve(
+        chunks[-1],
+        time=chunks[0].time,
+        pages=np.concatenate([chunk.pages for chunk in chunks]),
+        weights=np.concatenate([chunk.weights for chunk in chunks]),
+        columns={
+            c: np.concatenate([chunk.columns[c] for chunk in chunks]) for c in chunks[0].columns
+        },
+    )
 
 
 class Served(NamedTuple):
@@ -103,14 +133,17 @@ class Served(NamedTuple):
     shares: Array | None = None  # in a fractional cache: how much of the page had to be fetched
     trust: Callable[[], Array] | None = None  # for an algorithm: makes the table of its trust
     victims: Array | None = None  # where pages have sizes; more items may follow the last
+    forecasts: Array | None = None  # for a predictor of times: when the page will come again
 
     def part(self, start: int, stop: int) -> "Served":
         """Cut out some of an adviser's requests."""
         shares = None if self.shares is None else self.shares[start:stop]
+        forecasts = None if self.forecasts is None else self.forecasts[start:stop]
+        own = Served(self.outcomes[start:stop], shares, forecasts=forecasts)
         if self.victims is None:
-            return Served(self.outcomes[start:stop], shares)
+            return own
         first, last = (np.maximum(self.outcomes[:end], 0).sum() for end in (start, stop))
-        return Served(self.outcomes[start:stop], victims=self.victims[first:last])
+        return own._replace(victims=self.victims[first:last])
 
 
 class Outcomes(NamedTuple):
@@ -119,6 +152,7 @@ class Outcomes(NamedTuple):
     outcomes: Array  # [adviser, request]
     dropped: int = 0  # bit s is set if adviser s is out for the whole chunk; it only ever hits
     victims: Sequence[Array] = ()  # by adviser, where pages have sizes
+    forecasts: Sequence[Array | None] = ()  # by adviser
 
     @property
     def are_out(self) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 import ocpkit
 from ocpkit_caching._engine.combiner import Combiner
+from ocpkit_caching._kernels.arrays import Array
 from ocpkit_caching._policies.plain import PlainPolicy
 from ocpkit_caching._policies.policy import Policy
 from ocpkit_caching._predictors.contracts import HasPolicy
@@ -61,7 +62,7 @@ class Caches:
         for start, stop in itertools.pairwise([0, *sorted(drops), len(chunk)]):
             part, own = chunk, served
             if drops:
-                part = chunk.part(start, stop)
+                part = chunk[start:stop]
                 cut = functools.partial(Served.part, start=start, stop=stop)
                 own = {name: submit(Served, cut, whole) for name, whole in served.items()}
             yield self._combine(part, own, submit)
@@ -115,10 +116,12 @@ def advice_of(members: Sequence[_Adviser], scheduled: Scheduled, submit: Submit)
         outcomes = np.empty((len(members), len(chunk)), dtype=np.int32)
         dropped = (1 << len(members)) - 1
         victims = [np.zeros(0, dtype=np.int32)] * len(members)
+        forecasts: list[Array | None] = [None] * len(members)
         for s, adviser in zip(live, advisers, strict=True):
+            forecasts[s] = adviser.forecasts
             victims[s] = victims[s] if adviser.victims is None else adviser.victims
             outcomes[s], dropped = adviser.outcomes, dropped ^ 1 << s
-        advice = Outcomes(outcomes, dropped, victims)
+        advice = Outcomes(outcomes, dropped, victims, forecasts)
         if dropped:
             outcomes[advice.are_out] = HIT
         return advice

@@ -131,4 +131,5 @@ def _record(
         trust=served.trust() if served.trust and traces_trust else None,
         requests=chunk.pages,
         decisions=_decisions(chunk, served) if track.keeps_decisions else None,
+        forecasts=served.forecasts,
     )

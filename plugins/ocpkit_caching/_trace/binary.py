@@ -9,6 +9,7 @@ import numpy as np
 from ocpkit import InputError
 from ocpkit.files import Source, folded
 from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._records.chunk import Column
 from ocpkit_caching._trace.numbering import IntegerIds, Numbering, as_text
 from ocpkit_caching._trace.reader import Choice, RawRequests, Reader, Wanted
 from ocpkit_caching._trace.records import numbered
@@ -97,14 +98,14 @@ class Binary(Reader):
 
     def name_of(self, choice: str) -> str:
         if (name := self._field(choice, "the predictor")) != "next_access":
-            raise self.source.error(f"its field {name} holds no times of requests")
+            raise self.source.error(f"its field {name} holds neither predictions nor features")
         return name
 
     def _numbering(self) -> Numbering:
         return IntegerIds(as_text)
 
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
-        predicted = [self.name_of(name) for name in columns]
+    def _blocks(self, columns: Sequence[Column], limit: int) -> Iterator[RawRequests]:
+        predicted = [self.name_of(str(name)) for name in columns]
         done, rest, size = 0, b"", self._record.itemsize
         for data in self.source.blocks():
             data = rest + data

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ocpkit.files import Source
-from ocpkit_caching._records.chunk import CHUNK
+from ocpkit_caching._records.chunk import CHUNK, Column
 from ocpkit_caching._trace.numbering import IntegerIds, Numbering, as_text
 from ocpkit_caching._trace.ranges import joined_ranges
 from ocpkit_caching._trace.reader import RawRequests, Reader, Wanted
@@ -34,12 +34,13 @@ class BlockRuns(Reader):
         if wanted != Wanted():
             raise source.error("an ARC trace has no columns to choose; see --layout table")
 
+    def name_of(self, choice: str) -> str:
+        raise self.source.error("an ARC trace has no column of predictions or features")
+
     def _numbering(self) -> Numbering:
         return IntegerIds(as_text)
 
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
-        if columns:
-            raise self.source.error("an ARC trace has no column of predictions")
+    def _blocks(self, columns: Sequence[Column], limit: int) -> Iterator[RawRequests]:
         runs: list[tuple[int, int]] = []
         waiting = 0
         for number, line in self.source.lines():

@@ -10,7 +10,7 @@ from ocpkit.files import Source, amount_fault
 from ocpkit.kernels import kernel
 from ocpkit_caching._kernels.arrays import Array, grown, record
 from ocpkit_caching._kernels.prefetch import prefetch_page
-from ocpkit_caching._records.chunk import CHUNK, MOST_PAGES, Chunk
+from ocpkit_caching._records.chunk import CHUNK, MOST_PAGES, Chunk, Column
 from ocpkit_caching._trace.columns import Guess
 from ocpkit_caching._trace.numbering import Numbering
 
@@ -59,7 +59,8 @@ class RawRequests(NamedTuple):
     """Names the place of the block's i-th request."""
     amounts: Mapping[str, Array]
     """The "weight" and the "size" of each request, as far as the user chose columns for them."""
-    predictions: Sequence[Array]
+    columns: Sequence[Array]
+    """Those that were asked for: predictions as numbers, and features as they are."""
 
 
 class Reader(ABC):
@@ -84,18 +85,18 @@ class Reader(ABC):
         """Whether the weights are the sizes."""
         return self.sized and self._amounts["size"] == self._amounts.get("weight")
 
+    @abstractmethod
     def name_of(self, choice: str) -> str | None:
-        """Give the trace's own name for a column that a predictor asks for, if it has one."""
-        return None
+        """Find a column that a predictor asks for, and give the trace's name for it, if any."""
 
     @abstractmethod
     def _numbering(self) -> Numbering: ...
 
     @abstractmethod
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
-        """Yield at most `limit` requests, with predictions from these columns."""
+    def _blocks(self, columns: Sequence[Column], limit: int) -> Iterator[RawRequests]:
+        """Yield at most `limit` requests, with these columns."""
 
-    def chunks(self, columns: Sequence[str], limit: int | None) -> Iterator[Chunk]:
+    def chunks(self, columns: Sequence[Column], limit: int | None) -> Iterator[Chunk]:
         numbering, first_weights, first_sizes = self._numbering(), _FirstValues(), _FirstValues()
         sizes = np.zeros(1, dtype=np.int64) if self.sized else None
         time = 1
@@ -110,7 +111,7 @@ class Reader(ABC):
             if sizes is not None:
                 sizes = grown(sizes, numbering.count + 1)
                 sizes[pages] = first_sizes.keep(pages, block.amounts["size"], numbering.count)
-            predictions = dict(zip(columns, block.predictions, strict=True))
+            asked = dict(zip(columns, block.columns, strict=True))
             for start in range(0, len(pages), CHUNK):
                 part = slice(start, start + CHUNK)
                 yield Chunk(
@@ -119,7 +120,7 @@ class Reader(ABC):
                     _ONES[: len(pages[part])] if weights is None else weights[part],
                     numbering.count,
                     numbering.labels,
-                    {name: values[part] for name, values in predictions.items()},
+                    {name: values[part] for name, values in asked.items()},
                     sizes,
                 )
             time += len(pages)
@@ -149,7 +150,7 @@ class Reader(ABC):
         if count >= _SUSPECT_LENGTH and (whole or guess):
             self.source.warn(f"no id comes twice in {count:,} requests; see --id-column")
 
-    def _check(self, block: RawRequests, columns: Sequence[str]) -> None:
+    def _check(self, block: RawRequests, columns: Sequence[Column]) -> None:
         if (sizes := block.amounts.get("size")) is not None:
             sound = (sizes >= 0) & (sizes <= LARGEST) & (sizes == np.rint(sizes))
             for i in np.flatnonzero(~sound)[:1]:
@@ -161,8 +162,8 @@ class Reader(ABC):
             for i in np.flatnonzero(~sound)[:1]:
                 cause = f"the weight is {weights[i]:g}; {weight_fault(weights[i], self.sized)}"
                 raise self.source.error(cause, block.place(int(i)))
-        for name, values in zip(columns, block.predictions, strict=True):
-            for i in np.flatnonzero(np.isnan(values))[:1]:
+        for name, values in zip(columns, block.columns, strict=True):
+            for i in np.flatnonzero(np.isnan(values))[:1] if isinstance(name, str) else ():
                 cause = f"the prediction in column {name} is NaN; write inf or -1 for never"
                 raise self.source.error(cause, block.place(int(i)))
 

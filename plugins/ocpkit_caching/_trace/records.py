@@ -8,6 +8,7 @@ import numpy as np
 
 from ocpkit.files import folded
 from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._records.chunk import Column
 from ocpkit_caching._trace.columns import Guess, last_part, plausible_ids, size_column
 from ocpkit_caching._trace.numbering import Numbering, ObjectIds
 from ocpkit_caching._trace.reader import Choice, RawRequests, Reader, Wanted
@@ -93,8 +94,8 @@ class Records(Reader):
     def _numbering(self) -> Numbering:
         return ObjectIds()
 
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
-        predicted = [self._find(name, "prediction") for name in columns]
+    def _blocks(self, columns: Sequence[Column], limit: int) -> Iterator[RawRequests]:
+        predicted = [self._find(str(name), "prediction") for name in columns]
         wanted = [self._id, *self._amounts.values(), *predicted]
         for batch, place in self._batches(wanted):
             values = {column: own[:limit] for column, own in zip(wanted, batch, strict=True)}
@@ -102,8 +103,11 @@ class Records(Reader):
                 what: self._numbers(values[column], what, place)
                 for what, column in self._amounts.items()
             }
-            predictions = [self._numbers(values[c], "prediction", place) for c in predicted]
-            yield RawRequests(self._ids(values[self._id], place), place, amounts, predictions)
+            asked = [
+                self._numbers(own, "prediction", place) if isinstance(name, str) else as_cells(own)
+                for name, own in zip(columns, (values[c] for c in predicted), strict=True)
+            ]
+            yield RawRequests(self._ids(values[self._id], place), place, amounts, asked)
             if (limit := limit - len(batch[0])) <= 0:
                 return
 
@@ -129,6 +133,10 @@ class Records(Reader):
             pass
         texts = ("" if value is None else str(value) for value in values)
         return np.array([self.source.number(t, what, place(i)) for i, t in enumerate(texts)])
+
+
+def as_cells(values: Values) -> Array:
+    return values if isinstance(values, np.ndarray) else np.fromiter(values, dtype=object)
 
 
 def id_fault(label: object) -> str | None:

@@ -8,6 +8,8 @@ import attrs
 import numpy as np
 
 from ocpkit.files import Cells, Source, Table
+from ocpkit_caching._kernels.arrays import Array
+from ocpkit_caching._records.chunk import Column
 from ocpkit_caching._trace.columns import (
     ID_NAMES,
     OTHER_NAMES,
@@ -76,9 +78,9 @@ class Text(Reader):
     def _numbering(self) -> Numbering:
         return TextIds()
 
-    def _blocks(self, columns: Sequence[str], limit: int) -> Iterator[RawRequests]:
+    def _blocks(self, columns: Sequence[Column], limit: int) -> Iterator[RawRequests]:
         table, self._unread = self._unread or self._open(), None
-        predicted = [table.column(name, "the predictor") for name in columns]
+        predicted = [table.column(str(name), "the predictor") for name in columns]
         wanted = [*self._ids, *self._amounts.values(), *predicted]
         for block in self._without_checkpoints(table.columns(wanted)):
             cells = {c: _first(part, limit) for c, part in zip(wanted, block, strict=True)}
@@ -89,9 +91,14 @@ class Text(Reader):
                 what: table.numbers(cells[c], c, what, _OTHER_COLUMN.format(what))
                 for what, c in self._amounts.items()
             }
-            predictions = [table.numbers(cells[c], c, "prediction") for c in predicted]
+            asked = [
+                table.numbers(cells[c], c, "prediction")
+                if isinstance(name, str)
+                else _texts(cells[c])
+                for name, c in zip(columns, predicted, strict=True)
+            ]
             joined = _joined([cells[column] for column in self._ids])
-            yield RawRequests(joined, ids.lines.item, amounts, predictions)
+            yield RawRequests(joined, ids.lines.item, amounts, asked)
             limit -= len(ids.lines)
             if limit == 0:
                 return
@@ -116,6 +123,11 @@ class Text(Reader):
 
 def _first(cells: Cells, count: int) -> Cells:
     return Cells(cells.data, cells.starts[:count], cells.ends[:count], cells.lines[:count])
+
+
+def _texts(cells: Cells) -> Array:
+    distinct = TextIds()
+    return distinct.labels(distinct.number(cells))
 
 
 def _joined(parts: Sequence[Cells]) -> Cells:

@@ -10,7 +10,7 @@ import numpy as np
 from ocpkit.kernels import kernel
 from ocpkit_caching._kernels.arrays import Array, grown
 from ocpkit_caching._kernels.prefetch import prefetch
-from ocpkit_caching._records.chunk import CHUNK, Chunk
+from ocpkit_caching._records.chunk import CHUNK, Chunk, Column
 from ocpkit_caching._trace.reader import Reader
 
 
@@ -19,7 +19,7 @@ class _Loaded:
     pages: Array
     weights: Array
     """By page."""
-    columns: dict[str, Array]
+    columns: dict[Column, Array]
     last: Chunk
 
     @functools.cached_property
@@ -53,12 +53,12 @@ class Trace(Sequence[object]):
     def __init__(self, reader: Reader, limit: int | None = None) -> None:
         self._reader = reader
         self._limit = limit
-        self._columns: list[str] = []
+        self._columns: list[Column] = []
         self.weighted, self.sized = reader.weighted, reader.sized
         self.weighs_sizes, self.size_column = reader.weighs_sizes, reader.size_column
 
-    def want(self, columns: Sequence[str]) -> None:
-        """Choose the columns of predictions that every chunk will include."""
+    def want(self, columns: Sequence[Column]) -> None:
+        """Choose the columns that every chunk will include."""
         self._columns = list(dict.fromkeys(columns))
 
     def name_of(self, column: str) -> str | None:
@@ -69,7 +69,7 @@ class Trace(Sequence[object]):
         if loaded is None or not loaded.columns.keys() >= set(self._columns):
             columns = list(dict.fromkeys([*self._columns, *(loaded.columns if loaded else ())]))
             pages, weights = [], np.zeros(1)
-            parts: dict[str, list[Array]] = {name: [] for name in columns}
+            parts: dict[Column, list[Array]] = {name: [] for name in columns}
             for chunk in self._reader.chunks(columns, self._limit):
                 pages.append(chunk.pages)
                 if self.weighted:

@@ -12,9 +12,6 @@ from ocpkit_facility._model import Client, Setting, points_of, space_of
 from ocpkit_facility._offline.clustering import centres
 from ocpkit_facility._readers.lists import SITE_NAMES, LabelIndex, read_labels
 
-_SAMPLE = 400
-"""The most clients that `clusters` looks at in one clustering."""
-
 
 class _SitePredictor(Predictor):
     problem = "facility"
@@ -91,15 +88,26 @@ class Clusters(_SitePredictor):
         return Picks(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _cluster(self, count: int) -> None:
-        """Add sites to the plan, by local search on an even sample of the first `count` clients."""
-        stride = -(-count // _SAMPLE)
-        found = centres(space_of(self._setting), self._points[:count:stride], stride, self._plan)
+        """Add sites to the plan, for the first `count` clients."""
+        found = centres(space_of(self._setting), self._points[:count], self._plan)
         self._plan = list(dict.fromkeys([*self._plan, *found]))
 
 
 @attrs.define
+class Forecast(_SitePredictor):
+    """Takes the nearest site of the best solution for a list of predicted clients."""
+
+    name = "forecast"
+    path: object = parameter(help="the predicted clients, in any form of --clients", file=True)
+
+    def start(self, context: Context) -> None:
+        super().start(context)
+        self._follow(context.predicted(self.path).optimum.solution)
+
+
+@attrs.define
 class History(_SitePredictor):
-    """Takes the nearest site of the best solution for the past clients in --history."""
+    """Takes the past clients in --history as its forecast."""
 
     name = "history"
 

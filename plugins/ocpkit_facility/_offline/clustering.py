@@ -10,15 +10,16 @@ from ocpkit.kernels import portable
 from ocpkit_facility._offline.pairs import Demand, Pairs, list_pairs, own_sites
 from ocpkit_facility._space.space import Space
 
-_MOST_PAIRS = 400_000
+_MOST_CLIENTS, _MOST_PAIRS = 400, 400_000
 
 
-def centres(space: Space, sample: Sequence[int], weight: int, free: Sequence[int]) -> list[int]:
-    """Give the sites that local search chooses for a sample of clients.
+def centres(space: Space, clients: Sequence[int], free: Sequence[int]) -> list[int]:
+    """Give the sites that local search chooses for an even sample of the clients' points.
 
-    Each point of the sample stands for `weight` clients. The `free` sites are open already.
+    The `free` sites are open already.
     """
-    counts, opened = Counter(sample), space.opened(free).ranks
+    weight = -(-len(clients) // _MOST_CLIENTS)
+    counts, opened = Counter(clients[::weight]), space.opened(free).ranks
     points, weights = np.array(list(counts.items()), dtype=np.int64).T.copy()
     demand = Demand(points, weights * float(weight), np.where(opened, 0.0, space.costs))
     pairs = list_pairs(space, demand, np.full(len(points), max(_MOST_PAIRS // len(points), 2)))

@@ -175,6 +175,24 @@ def read_clients(source: Source, network: Network) -> ClientList:
     return with_places(network, np.fromiter(places, dtype=(np.float64, 2)))
 
 
+def read_column(source: Source, count: int, name: str) -> Sequence[object]:
+    """Read a further column of the table that lists these many clients."""
+    data = source.data
+    if source.path is None:
+        if name not in getattr(data, "columns", ()):
+            raise source.error(f'the model asks for column "{name}", which the clients lack')
+        cells: list[object] = data[name].tolist()
+    elif geojson.looks_like_json(source):
+        raise source.error(f'the model asks for column "{name}", so the clients must be a table')
+    else:
+        table = source.table([*CLIENT_NAMES, *points.POINT_NAMES, name])
+        column = table.column(name, "the model")
+        cells = [row[column] for _, row in table.rows()]
+    if len(cells) != count:
+        raise source.error(f'column "{name}" has {len(cells):,} cells for {count:,} clients')
+    return cells
+
+
 def with_places(network: Network, places: Array) -> ClientList:
     """Find the point at each place. A new place adds a point, whose label is its coordinates."""
     count = len(network.labels)

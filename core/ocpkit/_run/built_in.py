@@ -2,6 +2,8 @@
 
 from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.hooks import hookimpl
+from ocpkit._contract.predictor import Predictor
+from ocpkit._predictions.plans import Forecast, NoisyOpt
 from ocpkit.algorithms._buchbinder_naor import BuchbinderNaor
 from ocpkit.algorithms._built_in import BUILT_IN
 
@@ -9,6 +11,11 @@ from ocpkit.algorithms._built_in import BUILT_IN
 @hookimpl
 def ocp_algorithms() -> list[type[Algorithm]]:
     return list(BUILT_IN)
+
+
+@hookimpl
+def ocp_predictors() -> list[type[Predictor]]:
+    return [Forecast, NoisyOpt]
 
 
 @hookimpl
