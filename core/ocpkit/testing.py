@@ -17,6 +17,7 @@ from ocpkit._contract.row import Costs, Row
 from ocpkit._predictions.model import Model
 from ocpkit._results.plain import plain
 from ocpkit._results.result import Entry, Result
+from ocpkit._run.lineup import Lineup
 from ocpkit._run.request import Request, Setup, inputs_of
 from ocpkit._run.run import Run, silent
 from ocpkit.algorithms._buchbinder_naor import BuchbinderNaor
@@ -138,18 +139,18 @@ def check_online(problem: object, predictor: object, **options: object) -> None:
 
     Raises:
         ContractError: Cutting the input short, which is tried at several places, changes an
-            earlier decision or forecast; or `check_feasible` would fail.
+            earlier decision, forecast or feature; or `check_feasible` would fail.
     """
-    whole = _entry(problem, predictor, options)
+    whole, features = _watched(problem, predictor, options)
     steps = len(_decisions(whole))
     limits = {steps // 7, steps // 2, steps - 1}
     # A forecast that looks one request ahead can differ only at the last step, and then not always.
     if whole.series and whole.series.forecasts is not None:
-        limits |= {steps * part // 23 for part in range(12, 23)}
+        limits |= {steps * part // 11 for part in range(6, 11)}
     for limit in sorted(limits - {0}) * (not whole.oracle):
-        if step := _first_difference(
-            whole, _entry(problem, predictor, {**options, "limit": limit})
-        ):
+        part, rows = _watched(problem, predictor, {**options, "limit": limit})
+        changed = (t for t, row in enumerate(rows, 1) if row != features[t - 1])
+        if step := next(changed, 0) or _first_difference(whole, part):
             raise ContractError(
                 f"{whole.name} looks ahead: step {step} changes when the input ends at {limit}; "
                 "declare `oracle = True` if that is meant"
@@ -239,15 +240,26 @@ def _alone(
     return _run(problem, options, **{"predictors": [], "baselines": [], role: [member]})
 
 
-def _result(run: Run) -> Result:
+def _result(run: Run, lineup: Lineup | None = None) -> Result:
     try:
-        return run.result(True, silent)
+        return run.result(True, silent, lineup)
     except PredictorError as error:
         raise ContractError(str(error)) from error
 
 
 def _entry(problem: object, member: object, options: Mapping[str, object]) -> Entry:
     return _result(_alone(problem, member, options)).results[-1]
+
+
+def _watched(
+    problem: object, member: object, options: Mapping[str, object]
+) -> tuple[Entry, list[object]]:
+    """Give its entry, and for a Model its rows of features: an estimator could hide a change."""
+    run, rows = _alone(problem, member, options), []  # type: ignore[var-annotated]
+    for own in (lineup := run.lineup()).predictors:
+        if isinstance(model := getattr(own.adviser, "wrapped", None), Model):
+            model._watch = lambda batch: rows.extend(batch.tolist())
+    return _result(run, lineup).results[-1], rows
 
 
 def _decisions(entry: Entry) -> list[object]:

@@ -12,6 +12,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import general
 import live
+import models
 import mutants
 import peers
 import quality
@@ -27,6 +28,7 @@ SECTIONS = {
         *quality.SECTIONS,
         *peers.SECTIONS,
         *live.SECTIONS,
+        *models.SECTIONS,
         mutants.mutants,
     )
 }

@@ -15,7 +15,7 @@ from ocpkit_caching import CachePredictor, ScorePredictor
 from ocpkit_caching._predictors import PREDICTORS
 from oracles import policies
 
-NAMES = [cls.name for cls in PREDICTORS if cls.name != "column"]
+NAMES = [cls.name for cls in PREDICTORS if cls.name not in ("column", "forecast")]
 
 
 def alone(case, predictor, **options):
@@ -82,7 +82,9 @@ def test_published_algorithms_survive_the_worst_predictions(name):
 def test_lmarker_trusts_one_eviction_of_a_chain_and_predictive_marker_more():
     pages = [*range(30), 30, 0, 1, 2, 3]
     case = trace(0)._replace(pages=pages, weights=dict.fromkeys(pages, 1), size=30)
-    by_name = {cls.name: cls(over=lambda time, page: -time) for cls in PREDICTORS[-4:]}
+    by_name = {
+        cls.name: cls(over=lambda time, page: -time) for cls in PREDICTORS if "marker" in cls.name
+    }
     # H_30 is 3.99, so three evictions follow the scores.
     assert evictions(case, by_name["predictive-marker"])[30:33] == [0, 1, 2]
     seconds = {alone(case, by_name["lmarker"], seed=s).series.decisions[31] for s in range(8)}

@@ -36,7 +36,7 @@ def test_the_table_has_costs_ratios_and_oracles(cli, write):
     _, table, _ = cli(*CACHING, "--input", path, "--cache-size", 2, "--predictor", "lru,belady")
     lines = [line.split() for line in table.splitlines()]
     assert ["lru", "predictor", "6", "1.500", "100.00%"] in lines
-    assert ["belady", "*", "predictor", "4", "1.000", "66.67%"] in lines
+    assert ["belady", "*", "predictor", "4", "1.000", "66.67%", "0"] in lines
     assert "distinct pages 3, compulsory miss ratio 50.00%" in table and "* An oracle" in table
 
 

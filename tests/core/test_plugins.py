@@ -157,6 +157,8 @@ def test_every_built_in_class_passes_the_contract_checks(offer, write):
         adviser = f"file:path={write('s.txt', 'b' + chr(10) + 'b' + chr(10) + 'c')}"
     adviser = {"column": "column:name=next", "sites": offer.cls}.get(offer.cls.name, adviser)
     adviser = offer.cls(path=[1, 2]) if offer.cls.name == "sites" else adviser
+    if offer.cls.name == "forecast" and offer.package == "ocpkit":
+        adviser = offer.cls(path=[[1, 2], [2, 3]] if problem == "setcover" else [1, 2])
     assert testing.check_predictor(problem, adviser, **options) is None
 
 

@@ -5,7 +5,7 @@ features whose labels are known by then. So no forecast depends on where a batch
 """
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,13 +22,18 @@ _FIRST_UPDATE, _BETWEEN_UPDATES = 16, 256
 
 class Learner:
     def __init__(
-        self, estimators: Estimators, how: Forecasting, names: Sequence[str], train: int | None
+        self,
+        estimators: Estimators,
+        how: Forecasting,
+        names: Sequence[str],
+        train: int | None,
+        watch: Callable[[Table], None] | None,
     ) -> None:
         if how.features is None or how.labels is None:
             raise InputError("this problem gives a Model no features and labels to learn from")
         self._estimators, self._columns = estimators, list(map(FeatureColumn, names))
         self._features, self._labels, self._values = how.features, how.labels, how.values
-        self._seen = 0
+        self._seen, self._watch = 0, watch
         self._next_fit = train or (_FIRST_UPDATE if estimators.learns_online else _NEVER)
         self._unlabelled: list[Table] = []
 
@@ -57,6 +62,8 @@ class Learner:
             raise PluginError(f"features() gives the shape {own.shape} for {count} requests")
         rows = np.column_stack([own, *(numbers[:count] for numbers in named)])
         self._seen += count
+        if self._watch:
+            self._watch(rows)
         if self._next_fit != _NEVER:
             self._unlabelled.append(rows)
         if not self._estimators.is_fitted:

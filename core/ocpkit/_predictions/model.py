@@ -1,6 +1,6 @@
 """A user's estimator, as a source of forecasts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -54,6 +54,8 @@ class Model:
     label: str | None = attrs.field(default=None, kw_only=True)
 
     _learner: Learner = attrs.field(init=False, default=None, eq=False, repr=False)
+    _watch: Callable[[Any], None] | None = attrs.field(init=False, default=None, repr=False)
+    """`testing.check_online` sets this, to be shown each batch's rows of features."""
 
     def __attrs_post_init__(self) -> None:
         check_estimator(self.estimator, is_to_be_fitted=self.train is not None)
@@ -70,7 +72,7 @@ class Model:
         """
         estimators = Estimators(self.estimator, self.train, int(rng.integers(2**31)))
         train = self.train and int(self.train)
-        self._learner = Learner(estimators, forecasting, self.features, train)
+        self._learner = Learner(estimators, forecasting, self.features, train, self._watch)
 
     def forecasts(self, requests: Any, columns: Sequence[Any]) -> Iterator[Any]:
         """Forecast a value for each of the next requests, and fit when that is due.

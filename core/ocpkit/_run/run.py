@@ -186,9 +186,11 @@ class Run:
         is_plain = member.name == algorithm.name and algorithm in [kind() for kind in BUILT_IN]
         return is_plain and not promises
 
-    def result(self, record: bool | None, progress: Progress) -> Result:
+    def result(
+        self, record: bool | None, progress: Progress, lineup: Lineup | None = None
+    ) -> Result:
         progress("reading", None)
-        lineup = self.lineup()
+        lineup = lineup or self.lineup()
         job = self.job(lineup, record, progress)
         dynamic = self._simulate(job)
         progress("solving OPT", None)
