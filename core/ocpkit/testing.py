@@ -255,7 +255,8 @@ def _watched(
     problem: object, member: object, options: Mapping[str, object]
 ) -> tuple[Entry, list[object]]:
     """Give its entry, and for a Model its rows of features: an estimator could hide a change."""
-    run, rows = _alone(problem, member, options), []  # type: ignore[var-annotated]
+    run = _alone(problem, member, options)
+    rows: list[object] = []
     for own in (lineup := run.lineup()).predictors:
         if isinstance(model := getattr(own.adviser, "wrapped", None), Model):
             model._watch = lambda batch: rows.extend(batch.tolist())

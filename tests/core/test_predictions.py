@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.dummy import DummyRegressor
 
 import ocpkit
 from ocpkit import testing
@@ -162,6 +163,24 @@ def test_a_forecaster_is_acted_on_measured_and_heard():
     assert list(result.rows()[0])[-2:] == ["adviser_bound", "prediction_error"]
     stored = ocpkit.Result.from_dict(json.loads(json.dumps(result.to_dict(series=True))))
     assert stored.results[0].series.forecasts.tolist() == [25] * 30
+
+
+def test_an_outsider_s_problem_with_no_predictor_of_its_own_takes_a_model():
+    class Learning(Ski):
+        name = "learning"
+
+        def season(self, days):
+            return attrs.evolve(super().season(days), columns={"snow": ["deep"] * days})
+
+        def forecasting(self, context):
+            own = {"features": lambda days: [[day] for day in days], "labels": lambda _: [25, 25]}
+            return attrs.evolve(super().forecasting(context), **own)
+
+    model = ocpkit.Model(DummyRegressor(), features=["snow"], train=3, label="m")
+    result = ocpkit.run(Learning(), 30, predictors=[model, ocpkit.Forecast(2, label="short")])
+    assert result["m"].series.forecasts.tolist() == [None] * 3 + [25] * 27
+    assert (result["m"].cost, result["m"].details["prediction_error"]) == (13, 5)
+    assert result["short"].cost == 30
 
 
 def test_a_sweep_varies_a_forecaster_and_shows_its_error():

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ocpkit._base.errors import InputError, PluginError, unknown
+from ocpkit._base.errors import InputError, OcpError, PluginError, described, unknown
 from ocpkit._contract.forecasting import Forecaster, Forecasting
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.predictor import Context, Predictor
@@ -56,11 +56,16 @@ class OnForecasts(Predictor):
         how = self._forecasting(hindsight)
         if how.truth is None or all(value is None for value in self._forecast_values):
             return {}
-        truths = list(how.truth(hindsight.future))
-        if len(truths) != len(self._forecast_values):
-            raise PluginError(f"{self._problem.name}: truth() must give a value for each request")
-        pairs = zip(self._forecast_values, truths, strict=True)
-        errors = [how.error(value, truth) for value, truth in pairs if value is not None]
+        try:
+            pairs = zip(self._forecast_values, how.truth(hindsight.future), strict=True)
+            errors = [float(how.error(value, truth)) for value, truth in pairs if value is not None]
+        except OcpError:
+            raise
+        except Exception as error:
+            raise PluginError(
+                f"{self._problem.name}: truth() must give a value for each request, and error() a "
+                f"number for each forecast ({described(error)})"
+            ) from error
         return {"prediction_error": math.fsum(errors) / len(errors)}
 
 

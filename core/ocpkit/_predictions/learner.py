@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ocpkit._base.errors import InputError, PluginError, quoted
+from ocpkit._base.errors import InputError, PluginError
 from ocpkit._contract.forecasting import Forecasting
 from ocpkit._predictions.columns import FeatureColumn
 from ocpkit._predictions.estimators import Estimators, Table
@@ -51,9 +51,7 @@ class Learner:
                 yield from self._forecast(requests[start : start + sound], named)
             for column, own, numbers in zip(self._columns, columns, named, strict=True):
                 if not np.isfinite(numbers[sound : sound + 1]).all():
-                    cell = own[start + sound]
-                    what = "missing" if cell is None else quoted(str(cell))
-                    raise InputError(f"the feature {column.name} is {what}; it needs a value")
+                    raise column.fault(own[start + sound])
             start = stop
 
     def _forecast(self, requests: Any, named: list[Table]) -> Iterator[Any]:
@@ -78,6 +76,8 @@ class Learner:
     def _fit(self) -> None:
         rows = np.concatenate(self._unlabelled)
         labels = np.asarray(self._labels(rows[:, : rows.shape[1] - len(self._columns)]), float)
+        if labels.ndim not in (1, 2) or len(labels) > len(rows):
+            raise PluginError(f"labels() gives the shape {labels.shape} for {len(rows):,} rows")
         if len(labels):
             self._estimators.learn(rows[: len(labels)], labels)
         if self._estimators.learns_online:

@@ -9,7 +9,7 @@ import attrs
 
 from ocpkit._base.errors import InputError
 from ocpkit._base.parameters import parameter
-from ocpkit._contract.bounds import Optimum
+from ocpkit._contract.bounds import Bounds, Optimum
 from ocpkit._contract.predictor import Context, Predictor
 from ocpkit._contract.row import Row, Values
 from ocpkit._engine.steps import Step
@@ -66,12 +66,20 @@ def _is_served(step: Step, values: Values) -> bool:
     return step.row.holds(values) and not (step.next_row and step.next_row(values))
 
 
+class Cheapest(_Planned):
+    """It has no plan. It stands in for a Model on a problem that has no default predictor."""
+
+    def start(self, context: Context) -> None:
+        self._follow(context, Optimum(Bounds(0, 0)))
+
+
 @attrs.define
 class Forecast(_Planned):
     """Solves a predicted input offline, and follows that plan.
 
     Args:
         path: The predicted input, in the problem's own format: a file, or data in memory.
+        label: Its name in the output.
 
     Example:
         >>> import ocpkit
@@ -83,6 +91,7 @@ class Forecast(_Planned):
 
     name = "forecast"
     path: object = parameter(help="the predicted input", file=True)
+    label: str | None = attrs.field(default=None, kw_only=True)
 
     def start(self, context: Context) -> None:
         """Solve the predicted input, within the time limit of the `context`."""

@@ -17,7 +17,7 @@ from ocpkit._contract.problem import Problem
 from ocpkit._predictions.acting import OnForecasts, OnModel
 from ocpkit._predictions.estimators import is_estimator
 from ocpkit._predictions.model import Model
-from ocpkit._predictions.plans import Forecast
+from ocpkit._predictions.plans import Cheapest, Forecast
 from ocpkit._run.registry import Registry
 
 T = TypeVar("T")
@@ -64,23 +64,23 @@ class Resolver:
         defaults = self.problem.defaults(self.instance)
         usual = defaults.predictors or self.plain_predictors(defaults.suits)
         first = [*(usual.split(",") if isinstance(usual, str) else usual), None][0]
-        if first is None:
-            raise InputError(
-                f"{self.problem.name} has no default predictor to stand in for a Model"
-            )
-        return OnModel(value, self.problem, self.instance, self.predictor(first))
+        stand_in = Cheapest() if first is None else self.predictor(first)
+        return OnModel(value, self.problem, self.instance, stand_in)
 
     def labelled(self, kind: str, value: object) -> tuple[object, str | None]:
         """Take `label=NAME` out of a spec, unless the class has a parameter of that name."""
         if not isinstance(value, str):
-            return value, value.label if isinstance(value, Model) else None
+            return value, value.label if isinstance(value, Model | Forecast) else None
         if ":label=" not in value or self.problem.adapt(value, self.instance):
             return value, None
         name, pairs = split_spec(value)
         # A class under `over=` may have the parameter too.
         offers = [self.registry.find(kind, name, self.problem.name)]
         offers += [self.registry.find("predictor", own, self.problem.name) for _, own in pairs]
-        if any(o and "label" in fields(o.cls) and not issubclass(o.cls, Model) for o in offers):
+        if any(
+            o and "label" in fields(o.cls) and not issubclass(o.cls, Model | Forecast)
+            for o in offers
+        ):
             return value, None
         labels = [own for key, own in pairs if key == "label"]
         if len(labels) != 1 or not labels[0]:

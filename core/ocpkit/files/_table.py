@@ -15,7 +15,7 @@ from ocpkit.files._cells import BLANK, OpenQuote, split
 from ocpkit.files._decoding import count_lines
 from ocpkit.files._layout import Detector, Expectation
 from ocpkit.files._names import folded, squeezed
-from ocpkit.files._numbers import Currency, decimal_mark, parse_number
+from ocpkit.files._numbers import Currency, decimal_mark, is_number, parse_number
 from ocpkit.files._reading import DELIMITERS, Reading
 from ocpkit.files._source_like import SourceLike
 
@@ -172,6 +172,20 @@ class Table:
             return parse_number(text, self._mark(column), self._currencies[column])
         except ValueError as error:
             raise self._source.error(f"{what} {error}{hint and '; '}{hint}", line) from None
+
+    def value(self, text: str, column: int, line: int) -> float | str:
+        """Read a cell that may be a number or text.
+
+        Args:
+            text, column, line: As in `number`.
+
+        Returns:
+            The number, if it reads as one, and otherwise the text.
+
+        Raises:
+            InputError: As in `number`, for what reads as one.
+        """
+        return self.number(text, column, line, "the cell") if is_number(text) else text
 
     def numbers(self, cells: Cells, column: int, what: str, hint: str = "") -> NDArray[np.float64]:
         """Read a block of cells as `number` would, but much faster where they are plain numbers.

@@ -134,7 +134,7 @@ class Cache(ThreadSafe):
                 raise InputError(f"this cache stopped in mid-request: {self._failure}")
             self._busy = True
             try:
-                own = None if features is None else checked_features(features)
+                own = self._checked(features) if self._engine.features else None
                 return self._serve(*self._number(page, weight, size), own)
             finally:
                 self._busy = False
@@ -193,6 +193,17 @@ class Cache(ThreadSafe):
         if (first := engine.weights.item(number)) != weight:
             self._warn(page, "weight")
         return number, first
+
+    def _checked(self, given: Features) -> Features:
+        """Refuse a request that lacks a feature, unless the model is to be dropped for that."""
+        features = checked_features({} if given is None else given) or {}
+        for (name,) in () if self._config.lineup["drop_failed"] else self._engine.features:
+            if name not in features:
+                raise InputError(
+                    f"request {self.requests + 1}: a model needs the feature {name}, and it has "
+                    f"{', '.join(map(str, features)) or 'none'}"
+                )
+        return features
 
     def _check(self, page: Hashable, weight: object, size: object) -> None:
         from ocpkit_caching._trace.reader import size_fault, weight_fault

@@ -94,7 +94,7 @@ class Text(Reader):
             asked = [
                 table.numbers(cells[c], c, "prediction")
                 if isinstance(name, str)
-                else _texts(cells[c])
+                else _values(table, cells[c], c)
                 for name, c in zip(columns, predicted, strict=True)
             ]
             joined = _joined([cells[column] for column in self._ids])
@@ -125,9 +125,11 @@ def _first(cells: Cells, count: int) -> Cells:
     return Cells(cells.data, cells.starts[:count], cells.ends[:count], cells.lines[:count])
 
 
-def _texts(cells: Cells) -> Array:
-    distinct = TextIds()
-    return distinct.labels(distinct.number(cells))
+def _values(table: Table, cells: Cells, column: int) -> Array:
+    """Read a feature's cells, each distinct one once."""
+    _, firsts, kinds = np.unique(TextIds().number(cells), return_index=True, return_inverse=True)
+    values = (table.value(cells.text(row), column, cells.lines.item(row)) for row in firsts)
+    return np.fromiter(values, dtype=object)[kinds]
 
 
 def _joined(parts: Sequence[Cells]) -> Cells:

@@ -187,7 +187,7 @@ def read_column(source: Source, count: int, name: str) -> Sequence[object]:
     else:
         table = source.table([*CLIENT_NAMES, *points.POINT_NAMES, name])
         column = table.column(name, "the model")
-        cells = [row[column] for _, row in table.rows()]
+        cells = [table.value(row[column], column, line) for line, row in table.rows()]
     if len(cells) != count:
         raise source.error(f'column "{name}" has {len(cells):,} cells for {count:,} clients')
     return cells
