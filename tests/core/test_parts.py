@@ -216,9 +216,12 @@ def test_statements_that_contradict_flow_false_are_refused():
 
 
 def test_a_baseline_leads_the_savings_rule_once_no_predictor_is_whole():
-    places, clients = [(0, 0), (30, 0), (31, 0)], [1, 2] * 10
-    options = {"predictors": [lambda client: {1: 0.5, 2: 0.5}], "algorithms": "auto:flow=false"}
-    own = ocpkit.run("facility", places, clients=clients, opening_cost=5, **options).results[-1]
-    sites = own.series.decisions.tolist()
-    trips = sum(abs(places[s][0] - places[c][0]) for s, c in zip(sites, clients, strict=True))
-    assert own.cost == 5 * len(set(sites)) + trips
+    xs, clients = [4, 19, 31, 37], [0, 1, 0, 1, 3, 2, 0, 2, 0, 3, 3, 3, 2, 3]
+    suggestions = iter([2, 2, *[{0: 0.5, 1: 0.5}] * 12])
+    options = {"predictors": [lambda client: next(suggestions)], "algorithms": "auto:flow=false"}
+    result = ocpkit.run(
+        "facility", [(x, 0) for x in xs], clients=clients, opening_cost=12, **options
+    )
+    sites = result.results[-1].series.decisions.tolist()
+    trips = sum(abs(xs[site] - xs[client]) for site, client in zip(sites, clients, strict=True))
+    assert result.results[-1].cost == 12 * len(set(sites)) + trips

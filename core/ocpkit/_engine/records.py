@@ -1,6 +1,6 @@
 """The arrays of the general engine, as its portable functions take them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ocpkit.arrays import Floats, Ints
 from ocpkit.kernels import inline, portable
@@ -11,7 +11,9 @@ FIXED, SERVICE, WHOLE = range(3)
 def lengthen(length: int, *columns: Floats | Ints) -> None:
     """Pad the workspace's arrays with zeros, in place."""
     for column in columns:
-        column.extend([0] * (length - len(column)))  # type: ignore[union-attr]
+        own: Any = column  # A list, or an array of the standard library.
+        (zero := own[:0]).append(0)  # One of its own kind is repeated and copied in bulk.
+        own.extend(zero * (length - len(own)))
 
 
 class RowArrays(NamedTuple):
