@@ -109,6 +109,12 @@ MUTANTS = {
         "if False:",
         "facility_s_bounds_enclose",
     ),
+    "the wait for a model's labels": (
+        "plugins/ocpkit_caching/_policies/reuse.py",
+        "max(len(rows) - horizon, 0)",
+        "len(rows)",
+        "labels_are_the_gaps_that_are_known",
+    ),
     "a download's checksum": (
         "core/ocpkit/_run/downloads.py",
         "download.url, download.sha256,",

@@ -49,7 +49,7 @@ class Model:
     problem: ClassVar[str] = "*"
 
     estimator: Any
-    features: tuple[str, ...] = attrs.field(default=(), converter=_names, kw_only=True)
+    features: tuple[str, ...] = attrs.field(default=(), converter=_names)
     train: int | None = parameter(None, "fit on so many first requests", least=2)
     label: str | None = attrs.field(default=None, kw_only=True)
 
@@ -95,7 +95,7 @@ def as_class(model: Model) -> type[Model]:
     """Make a class whose defaults are this model's values, as a plugin's other predictors are."""
     fields = {
         "estimator": attrs.field(default=model.estimator),
-        "features": attrs.field(default=model.features, converter=_names, kw_only=True),
+        "features": attrs.field(default=model.features, converter=_names),
         "train": parameter(model.train, least=2),
     }
     summary = f"A model: {type(model.estimator).__name__}."
