@@ -16,7 +16,8 @@ from ocpkit._base.errors import (
     SolverError,
 )
 from ocpkit._base.parameters import parameter
-from ocpkit._contract.algorithm import Advice, Algorithm, Follower, TrustRule
+from ocpkit._contract.advice import Advice
+from ocpkit._contract.algorithm import Algorithm, Follower, TrustRule
 from ocpkit._contract.forecasting import Forecaster, Forecasting
 from ocpkit._contract.hooks import hookimpl
 from ocpkit._contract.instance import Instance

@@ -14,7 +14,7 @@ from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.hooks import BASES
 from ocpkit._contract.problem import Problem, has_many_rows
 from ocpkit._contract.row import Costs, Row
-from ocpkit._predictions.model import Model
+from ocpkit._predictions.model import Model, model_of
 from ocpkit._results.plain import plain
 from ocpkit._results.result import Entry, Result
 from ocpkit._run.lineup import Lineup
@@ -258,7 +258,7 @@ def _watched(
     run = _alone(problem, member, options)
     rows: list[object] = []
     for own in (lineup := run.lineup()).predictors:
-        if isinstance(model := getattr(own.adviser, "wrapped", None), Model):
+        if model := model_of(own.adviser):
             model._watch = lambda batch: rows.extend(batch.tolist())
     return _result(run, lineup).results[-1], rows
 

@@ -157,6 +157,15 @@ def build(cls: type[T], values: Mapping[str, object], owner: str) -> T:
         raise InputError(f"{owner}: {cause}" if owner else str(cause)) from None
 
 
+def listed(value: object) -> list[Any]:
+    """Turn "a,b", a sequence or a single object into a list. "none" is the empty list."""
+    if isinstance(value, str):
+        value = value.split(",")
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    items = [item.strip() if isinstance(item, str) else item for item in items]
+    return [item for item in items if not (isinstance(item, str) and item in ("", "none"))]
+
+
 def split_spec(spec: str) -> tuple[str, list[tuple[str, str]]]:
     """Split `name:key=value:key=value`. A colon that starts no `key=` belongs to the value."""
     name, colon, rest = spec.strip().partition(":")

@@ -4,14 +4,15 @@ import math
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar, final
+from typing import Any, ClassVar, Literal, TypeVar, final
 
 from ocpkit._base.errors import InputError, PluginError, quoted
 from ocpkit._base.parameters import spec_of
+from ocpkit._contract.advice import Advisers
 from ocpkit._contract.fallbacks import general
 from ocpkit._contract.parts import Combining, Parts
 from ocpkit._contract.predictor import Context
-from ocpkit._contract.row import Row, Vector, amount
+from ocpkit._contract.row import Row, amount
 from ocpkit.rules import TRUST_FLOOR
 
 F = TypeVar("F", bound=Callable[..., object])
@@ -28,39 +29,6 @@ def default_method(function: F) -> F:
 def _overrides(algorithm: object, name: str) -> bool:
     method = getattr(algorithm, name, None)
     return callable(method) and getattr(method, "__func__", method) not in _default_methods
-
-
-class _Advice(NamedTuple):
-    decision: object
-    suggestion: Vector
-    cost: float
-    total: float
-    role: str
-
-
-class Advice(_Advice):
-    """What one predictor or baseline did about a request. It unpacks into its first five fields.
-
-    Attributes:
-        decision: As its author gave it.
-        suggestion: The same, as values of the variables.
-        cost: What this step added to its author's cost.
-        total: That cost so far, this step included.
-        role: "predictor" or "baseline".
-        forecast: The value that its author forecast at this request, or None if there is none.
-    """
-
-    forecast: Any = None
-
-    def _replace(self, /, **changes: Any) -> "Advice":
-        forecast = changes.pop("forecast", self.forecast)
-        advice = super()._replace(**changes)
-        advice.forecast = forecast
-        return advice
-
-
-Advisers: TypeAlias = Sequence[Advice | None]
-"""One step's advice: the predictors' in order, then the baselines'. None is a dropped predictor."""
 
 
 class Algorithm(ABC):

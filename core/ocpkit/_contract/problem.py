@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from ocpkit._base.errors import InputError
-from ocpkit._contract.algorithm import Advice, Algorithm
+from ocpkit._contract.advice import Advice
+from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.bounds import Bounds, Optimum
 from ocpkit._contract.dataset import Dataset
 from ocpkit._contract.fallbacks import general

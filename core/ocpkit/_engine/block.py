@@ -7,7 +7,7 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 
 from ocpkit._base.errors import InputError
-from ocpkit._contract.algorithm import Advice
+from ocpkit._contract.advice import Advice
 from ocpkit._contract.row import Row, Vector
 from ocpkit._engine.decisions import Decisions
 from ocpkit._engine.records import AdviserIndex, RowArrays, write_picks

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ocpkit._contract.algorithm import Advice
+from ocpkit._contract.advice import Advice
 from ocpkit._contract.row import Values, Vector, is_whole
 from ocpkit._engine.records import service_of
 from ocpkit._engine.workspace import Workspace

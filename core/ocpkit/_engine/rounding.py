@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ocpkit._contract.algorithm import Advice
+from ocpkit._contract.advice import Advice
 from ocpkit._contract.predictor import Context
 from ocpkit._contract.problem import BlockRounding, Rounding
 from ocpkit._contract.row import Row, Values, Vector

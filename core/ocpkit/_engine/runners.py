@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ocpkit._base.errors import InputError, PluginError, described, quoted
-from ocpkit._contract.algorithm import Advisers, Algorithm, parts_of
+from ocpkit._contract.advice import Advisers
+from ocpkit._contract.algorithm import Algorithm, parts_of
 from ocpkit._contract.job import Adviser, Anyone, Job, Member
 from ocpkit._contract.predictor import Predictor
 from ocpkit._contract.problem import (

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias, cast
 
 from ocpkit._base.errors import InputError
-from ocpkit._contract.algorithm import Advice, Advisers, Algorithm, Flow, Follower, parts_of
+from ocpkit._contract.advice import Advice, Advisers
+from ocpkit._contract.algorithm import Algorithm, Flow, Follower, parts_of
 from ocpkit._contract.parts import Combining
 from ocpkit._contract.row import Row, Values, Vector, is_whole
 from ocpkit._engine.block import Block

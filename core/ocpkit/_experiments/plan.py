@@ -14,10 +14,10 @@ from typing import Any
 import attrs
 
 from ocpkit._base.errors import InputError, unknown
-from ocpkit._base.parameters import YIELDS, build, fields, spec_of
+from ocpkit._base.parameters import YIELDS, build, fields, listed, spec_of
 from ocpkit._base.records import Record
 from ocpkit._contract.predictor import OnlineBaseline
-from ocpkit._run.lineup import COUNT, GROUPS, listed
+from ocpkit._run.lineup import COUNT, GROUPS
 from ocpkit._run.registry import Offer
 from ocpkit._run.request import CHOICES, Request, Settings, Setup
 

@@ -91,6 +91,12 @@ class Model:
         return self._learner.forecasts(requests, columns)
 
 
+def model_of(adviser: object) -> Model | None:
+    """Find the Model that a predictor acts on. A predictor made of one keeps it as `wrapped`."""
+    wrapped = getattr(adviser, "wrapped", None)
+    return wrapped if isinstance(wrapped, Model) else None
+
+
 def as_class(model: Model) -> type[Model]:
     """Make a class whose defaults are this model's values, as a plugin's other predictors are."""
     fields = {

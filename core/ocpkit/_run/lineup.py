@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from ocpkit._base.errors import InputError, PluginError
-from ocpkit._base.parameters import convert, spec_of
+from ocpkit._base.parameters import convert, listed, spec_of
 from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.job import Adviser, Member
 from ocpkit._contract.predictor import OnlineBaseline, Predictor
@@ -34,15 +34,6 @@ class Lineup:
     shows_baselines: bool
     incumbent: Adviser | None
     hints: list[str]
-
-
-def listed(value: object) -> list[Any]:
-    """Turn "a,b", a sequence or a single object into a list. "none" is the empty list."""
-    if isinstance(value, str):
-        value = value.split(",")
-    items = list(value) if isinstance(value, list | tuple) else [value]
-    items = [item.strip() if isinstance(item, str) else item for item in items]
-    return [item for item in items if not (isinstance(item, str) and item in ("", "none"))]
 
 
 def line_up(
@@ -93,10 +84,6 @@ def line_up(
     return Lineup(chosen, safe, deciders, leanings, shown, advisers[place] if home else None, hints)
 
 
-def _usual(resolver: Resolver, defaults: Defaults) -> list[Any]:
-    return listed(defaults.predictors or resolver.plain_predictors(defaults.suits))
-
-
 def _spelt_out(resolver: Resolver, defaults: Defaults, named: list[Any]) -> list[object]:
     """Replace `best` and `all` by their members, unless a predictor has that very name."""
     names = {value for value in named if isinstance(value, str)}
@@ -105,9 +92,9 @@ def _spelt_out(resolver: Resolver, defaults: Defaults, named: list[Any]) -> list
         if not (isinstance(value, str) and value in GROUPS) or resolver.is_predictor(value):
             wanted.append(value)
             continue
-        members = listed(defaults.best) if defaults.best else _usual(resolver, defaults)
+        members = listed(defaults.best) if defaults.best else resolver.usual_predictors(defaults)
         if value == "all":
-            own = [m for m in _usual(resolver, defaults) if _is_own(resolver, m)]
+            own = [m for m in resolver.usual_predictors(defaults) if _is_own(resolver, m)]
             members = [*own, *resolver.plain_predictors(defaults.suits)]
         wanted += [name for name in dict.fromkeys(members) if name not in names]
         names.update(members)
@@ -120,14 +107,14 @@ def _is_own(resolver: Resolver, name: object) -> bool:
 
 
 def _hints(resolver: Resolver, defaults: Defaults, wanted: list[object]) -> list[str]:
-    usual, best = _usual(resolver, defaults), listed(defaults.best or ())
+    usual, best = resolver.usual_predictors(defaults), listed(defaults.best or ())
     if not best or best == usual or [v if isinstance(v, str) else 0 for v in wanted] != usual:
         return []
     return [f"--predictor best runs the line-up that we recommend: {','.join(map(spec_of, best))}."]
 
 
 def _wanted_predictors(resolver: Resolver, defaults: Defaults, given: object) -> list[object]:
-    named = _usual(resolver, defaults) if given is None else listed(given)
+    named = resolver.usual_predictors(defaults) if given is None else listed(given)
     wanted = [resolver.without_varied(value) for value in _spelt_out(resolver, defaults, named)]
     if COUNT in resolver.varied and wanted:
         k = convert(resolver.varied[COUNT], (int,), COUNT)

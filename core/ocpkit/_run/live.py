@@ -11,11 +11,11 @@ import numpy as np
 
 from ocpkit._base.atomic import PathLike, write_whole
 from ocpkit._base.errors import InputError, PredictorError, described, quoted
+from ocpkit._base.parameters import listed
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.problem import Problem
 from ocpkit._engine.simulation import Simulation
 from ocpkit._run.api import live_job
-from ocpkit._run.lineup import listed
 from ocpkit.algorithms import Auto
 from ocpkit.arrays import Picks
 from ocpkit.files import Source

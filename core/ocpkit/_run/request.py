@@ -8,9 +8,8 @@ from typing import Any
 import attrs
 
 from ocpkit._base.errors import InputError, unknown
-from ocpkit._base.parameters import build, fields, parameter, spec_of, split_spec
+from ocpkit._base.parameters import build, fields, listed, parameter, spec_of, split_spec
 from ocpkit._contract.problem import Problem
-from ocpkit._run.lineup import listed
 from ocpkit._run.named_inputs import is_installed, is_named, resolved
 from ocpkit._run.registry import Registry, discover
 from ocpkit.files import Source

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 import attrs
 
 from ocpkit._base.errors import InputError, PluginError, quoted, unknown
-from ocpkit._base.parameters import YIELDS, build, fields, join_spec, spec_of, split_spec
+from ocpkit._base.parameters import YIELDS, build, fields, join_spec, listed, spec_of, split_spec
 from ocpkit._contract.algorithm import Algorithm
 from ocpkit._contract.forecasting import Forecaster
 from ocpkit._contract.instance import Instance
 from ocpkit._contract.predictor import OnlineBaseline, Predictor
-from ocpkit._contract.problem import Problem
+from ocpkit._contract.problem import Defaults, Problem
 from ocpkit._predictions.acting import OnForecasts, OnModel
 from ocpkit._predictions.estimators import is_estimator
 from ocpkit._predictions.model import Model
@@ -61,10 +61,8 @@ class Resolver:
             return own
         if isinstance(value, Forecaster):
             return OnForecasts(value, self.problem)
-        defaults = self.problem.defaults(self.instance)
-        usual = defaults.predictors or self.plain_predictors(defaults.suits)
-        first = [*(usual.split(",") if isinstance(usual, str) else usual), None][0]
-        stand_in = Cheapest() if first is None else self.predictor(first)
+        usual = self.usual_predictors(self.problem.defaults(self.instance))
+        stand_in = self.predictor(usual[0]) if usual else Cheapest()
         return OnModel(value, self.problem, self.instance, stand_in)
 
     def labelled(self, kind: str, value: object) -> tuple[object, str | None]:
@@ -177,6 +175,10 @@ class Resolver:
     def is_predictor(self, name: str) -> bool:
         found = self.registry.find("predictor", name, self.problem.name)
         return bool(found or self.problem.adapt(name, self.instance))
+
+    def usual_predictors(self, defaults: Defaults) -> list[Any]:
+        """List those that run when the user names none."""
+        return listed(defaults.predictors or self.plain_predictors(defaults.suits))
 
     def plain_predictors(self, suits: Callable[[type[Predictor]], bool]) -> list[str]:
         """List the predictors that need no parameter, and are neither oracles nor models."""

@@ -23,7 +23,7 @@ from ocpkit._contract.track import RECORDED_STEPS, Track
 from ocpkit._engine.simulation import simulate
 from ocpkit._engine.steps import Steps
 from ocpkit._predictions.acting import OnForecasts
-from ocpkit._predictions.model import Model
+from ocpkit._predictions.model import model_of
 from ocpkit._results.result import Result
 from ocpkit._run.entries import benchmarks_of, entries_of
 from ocpkit._run.lineup import Lineup, line_up
@@ -232,8 +232,7 @@ class Run:
 
 def _never_fitted(lineup: Lineup, steps: int) -> Iterator[str]:
     for member in lineup.predictors:
-        model = getattr(member.adviser, "wrapped", None)
-        if isinstance(model, Model) and (model.train or 0) >= steps:
+        if (model := model_of(member.adviser)) and (model.train or 0) >= steps:
             yield f"{member.name} was never fitted: no request came after its {model.train:,}."
 
 

@@ -196,7 +196,7 @@ class Cache(ThreadSafe):
 
     def _checked(self, given: Features) -> Features:
         """Refuse a request that lacks a feature, unless the model is to be dropped for that."""
-        features = checked_features({} if given is None else given) or {}
+        features = checked_features({} if given is None else given)
         for (name,) in () if self._config.lineup["drop_failed"] else self._engine.features:
             if name not in features:
                 raise InputError(

@@ -56,7 +56,7 @@ def checked_size(size: Any) -> float:
     return int(size) if isinstance(size, numbers.Integral) else float(size)
 
 
-def checked_features(features: Any) -> Features:
+def checked_features(features: Any) -> dict[str, object]:
     """Copy them, since they are read later. A row of a DataFrame will do as well as a dict."""
     if not hasattr(features, "keys"):
         raise InputError(f"features must be a mapping from names to values, not {features!r:.60}")

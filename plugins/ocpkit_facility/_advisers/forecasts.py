@@ -81,8 +81,7 @@ class _SiteForecasts:
         """The clients are clustered anew whenever their number has doubled."""
         space, count = space_of(self._setting), len(self._points)
         if count >= 2 * self._clustered:
-            found = centres(space, self._points, self._centres)
-            self._centres, self._clustered = list(dict.fromkeys([*self._centres, *found])), count
+            self._centres, self._clustered = centres(space, self._points, self._centres), count
         points = np.array(self._points[count - len(rows) :])
         sites = space.nearest(points, space.opened(self._centres)).variables
         # A client that reaches no centre is its own label.

@@ -83,14 +83,9 @@ class Clusters(_SitePredictor):
         for power in range(before.bit_length(), len(self._points).bit_length()):
             parts.append(self._planned(clients[first : 2**power - before - 1]))
             first = 2**power - before - 1
-            self._cluster(2**power)
+            self._plan = centres(space_of(self._setting), self._points[: 2**power], self._plan)
         parts.append(self._planned(clients[first:]))
         return Picks(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def _cluster(self, count: int) -> None:
-        """Add sites to the plan, for the first `count` clients."""
-        found = centres(space_of(self._setting), self._points[:count], self._plan)
-        self._plan = list(dict.fromkeys([*self._plan, *found]))
 
 
 @attrs.define

@@ -14,9 +14,9 @@ _MOST_CLIENTS, _MOST_PAIRS = 400, 400_000
 
 
 def centres(space: Space, clients: Sequence[int], free: Sequence[int]) -> list[int]:
-    """Give the sites that local search chooses for an even sample of the clients' points.
+    """Give the `free` sites, which are open already, and then those that local search adds.
 
-    The `free` sites are open already.
+    It works on an even sample of the clients' points.
     """
     weight = -(-len(clients) // _MOST_CLIENTS)
     counts, opened = Counter(clients[::weight]), space.opened(free).ranks
@@ -27,7 +27,7 @@ def centres(space: Space, clients: Sequence[int], free: Sequence[int]) -> list[i
     while _move(pairs, demand.opening_costs, opened, used, gains):
         pass
     alone = own_sites(space, demand, np.flatnonzero(used < 0)).variables.tolist()
-    return sorted({*used[used >= 0].tolist(), *alone})
+    return list(dict.fromkeys([*free, *sorted({*used[used >= 0].tolist(), *alone})]))
 
 
 @portable
